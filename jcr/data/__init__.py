@@ -1,0 +1,1 @@
+"""Capture data, its checks, file readers and bundled data sets. No JAX."""

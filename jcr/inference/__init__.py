@@ -1,0 +1,1 @@
+"""Samplers, optimisers, random variates and diagnostics. Nothing here knows a model."""

@@ -1,0 +1,1 @@
+"""Pure JAX functions of arrays: recursions, exact sums and quadrature."""

@@ -1,0 +1,1 @@
+"""Model families: structure, priors, simulators, Gibbs steps and outputs."""

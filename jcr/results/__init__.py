@@ -1,0 +1,1 @@
+"""What fits and studies return: tables, ArviZ, saving and loading."""

@@ -1,0 +1,1 @@
+"""Simulation studies: designs, the compiled program, and running it in chunks."""

@@ -1,12 +1,20 @@
 """Counts by occasion, as in a Schnabel table."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+from jcr.data.groups import By, split
+from jcr.data.text import counted, listing, shown
+from jcr.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Counts:
     """One table of counts for each row of `traits`, all on the same occasions."""
 
@@ -17,3 +25,77 @@ class Counts:
     occasions: pd.DataFrame  # (occasions, ...) `label`, `sampled`, and covariates
     notes: tuple[str, ...] = ()
     credit: str = ""
+    unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
+
+    def name_of(self, table: int) -> str:
+        """A table as a message should name it: 'group cars_morning'."""
+        values = self.traits.iloc[table].dropna()
+        return ", ".join(f"{name} {shown(value)}" for name, value in values.items()) or f"table {table + 1}"
+
+    def select(self, mask: ArrayLike) -> "Counts":
+        """The tables where `mask` is true."""
+        keep = np.asarray(mask)
+        if keep.dtype != bool or keep.shape != (len(self.caught),):
+            raise InputError(f"select needs one True or False for each of the {len(self.caught):,} tables.")
+        return replace(
+            self,
+            caught=self.caught[keep],
+            recaptured=self.recaptured[keep],
+            released=self.released[keep],
+            traits=self.traits[keep].reset_index(drop=True),
+        )
+
+    def describe(self, by: By = None) -> dict[str, Any]:
+        """Totals and counts by occasion, ready for JSON, with the same for each group under `by_group`.
+
+        Without `by`, each table is a group. `losses` counts animals not released with a mark.
+        """
+        if by is None:
+            by = [name for name in self.traits.columns if self.traits[name].notna().all()]
+        index, table, labels = split(self, by)
+
+        def totals(tables: np.ndarray | slice) -> dict[str, Any]:
+            caught, recaptured = self.caught[tables], self.recaptured[tables]
+            return {
+                "animals": int((caught - recaptured).sum()),
+                "losses": int((caught - self.released[tables]).sum()),
+                "caught": caught.sum(0).tolist(),
+                "recaptured": recaptured.sum(0).tolist(),
+            }
+
+        groups = list(labels) if len(table.columns) else []
+        return {
+            "form": "counts",
+            **totals(slice(None)),
+            "occasions": len(self.occasions),
+            "labels": self.occasions["label"].tolist(),
+            "sampled": self.occasions["sampled"].tolist(),
+            "times_caught": None,
+            "sites": None,
+            "columns": list(self.traits.columns),
+            "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
+            "by": list(table.columns),
+            "groups": groups,
+            "by_group": [{"group": name, **totals(index == g)} for g, name in enumerate(groups)],
+            "notes": list(self.notes),
+            "credit": self.credit or None,
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """The data as a table, with one row for each occasion of each table."""
+        from jcr.data.writing import counts_frame  # builds on this class
+
+        return counts_frame(self)
+
+    def write(self, path: str | os.PathLike[str]) -> dict[str, Any]:
+        """Save as `.csv`, and return the options that `read` needs to get it back."""
+        from jcr.data.writing import write_counts  # builds on this class
+
+        return write_counts(self, path)
+
+    def __repr__(self) -> str:
+        animals = int((self.caught - self.recaptured).sum())
+        text = f"{counted(animals, 'animal')}, {counted(len(self.occasions), 'occasion')}"
+        if len(self.traits.columns):
+            text += f"; {counted(len(self.caught), 'table')} by {listing(self.traits.columns)}"
+        return f"<Counts: {text}>" + (f"\n{self.credit}" if self.credit else "")

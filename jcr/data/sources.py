@@ -1,0 +1,38 @@
+"""Whatever a user may pass as data, turned into data."""
+
+import os
+from typing import Any
+
+from jcr.data.captures import Captures
+from jcr.data.counts import Counts
+from jcr.data.datasets import BUNDLED
+from jcr.data.reading import read
+from jcr.data.text import listing
+from jcr.errors import InputError
+
+
+def resolve(source: Any, **options: Any) -> Captures | Counts:
+    """Data from a path, a bundled name, a DataFrame, or data already read. Options are those of `read`.
+
+    A file wins over a bundled name. An option that is None or empty counts as not given.
+    """
+    given = {
+        name: value
+        for name, value in options.items()
+        if value is not None and not (isinstance(value, dict | list | tuple) and not value)
+    }
+    if isinstance(source, str) and not os.path.isfile(source):
+        name = source.casefold().replace("-", "_")
+        if name in BUNDLED:
+            source = BUNDLED[name]()
+        elif not os.path.exists(source):
+            names = listing((name.replace("_", "-") for name in BUNDLED), len(BUNDLED))
+            raise InputError(
+                f"There is no file or bundled data set '{source}'. The bundled ones are {names}."
+            )
+    if not isinstance(source, Captures | Counts):
+        return read(source, **given)
+    if given:
+        flags = listing("--" + name.replace("_", "-") for name in given)
+        raise InputError(f"{flags} can be used only when reading a file, and these data are already read.")
+    return source

@@ -1,0 +1,80 @@
+"""Counts by occasion, from histories or from a table of counts: all that many closed models read."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jcr.data.captures import Captures
+from jcr.data.counts import Counts
+from jcr.data.groups import split
+from jcr.models.layout import Array, Layout, Sample, observe
+
+
+class Tally(NamedTuple):
+    """Floats of shape (groups, occasions), in NumPy or JAX."""
+
+    caught: Array
+    recaptured: Array  # of those caught, already marked
+    released: Array  # of those caught, released with marks
+
+    @property
+    def seen(self) -> Array:
+        """(groups,) distinct animals."""
+        return (self.caught - self.recaptured).sum(-1)
+
+    @property
+    def marked(self) -> Array:
+        """Marked animals at large just before each occasion."""
+        return before(self.released - self.recaptured)
+
+    @property
+    def removed(self) -> Array:
+        """Animals caught and not released before each occasion."""
+        return before(self.caught - self.released)
+
+
+def before(counts: Array) -> Array:
+    """The sum over earlier occasions, along the last axis."""
+    return counts.cumsum(-1) - counts
+
+
+def namespace(sample: Sample) -> Any:
+    """NumPy for real data, and `jax.numpy` as soon as any part of the sample is JAX's."""
+    found = (part.__array_namespace__() for part in sample if part is not None)
+    return next((xp for xp in found if xp is not np), np)
+
+
+def group_weights(sample: Sample, groups: int) -> Array:
+    """(groups, rows): each row's frequency in its own group, so that a product with it counts animals."""
+    return (sample.group == namespace(sample).arange(groups)[:, None]) * sample.freq
+
+
+def tally(sample: Sample, groups: int) -> Tally:
+    """Count histories by occasion. An animal lost on capture is not released at its last one."""
+    weights, caught = group_weights(sample, groups), sample.histories
+    so_far = caught.cumsum(1)
+    lost = caught & (so_far == so_far[:, -1:]) & sample.lost[:, None]
+    return Tally(weights @ caught, weights @ (caught & (so_far > 1)), weights @ (caught & ~lost))
+
+
+def times_caught(sample: Sample, groups: int) -> Array:
+    """(groups, occasions): the numbers of animals caught once, twice, and so on."""
+    times = namespace(sample).arange(1, sample.histories.shape[1] + 1)
+    return group_weights(sample, groups) @ (sample.histories.sum(1)[:, None] == times)
+
+
+def observe_tally(data: Captures | Counts, by: Sequence[str]) -> tuple[Layout, Tally]:
+    """Reduce real data of either form, with one group for each value of `by`.
+
+    Several tables of counts are separate surveys, so without `by` each is a group of its own.
+    """
+    if isinstance(data, Captures):
+        layout, sample = observe(data, by)
+        return layout, tally(sample, len(layout.groups))
+    if not by and len(data.caught) > 1:
+        by = [name for name in data.traits.columns if data.traits[name].notna().all()]
+    group, table, labels = split(data, list(by))
+    totals = np.zeros((len(labels), 3, len(data.occasions)))
+    np.add.at(totals, group, np.stack([data.caught, data.recaptured, data.released], axis=1))
+    return Layout(data.occasions, tuple(labels) if by else (None,), table), Tally(*totals.swapaxes(0, 1))

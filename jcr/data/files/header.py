@@ -1,0 +1,139 @@
+"""Finding the header among titles, and the body under it."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jcr.data import limits
+from jcr.data.files.delimited import IsHeader
+from jcr.data.files.grid import Grid
+from jcr.data.files.table import Table, is_missing
+from jcr.data.options import Options
+from jcr.data.text import shown
+from jcr.errors import InputError
+
+ROW_NAMES = "(row names)"  # the first column, without a name, that R and pandas write
+_TOP = 200  # rows in which to look
+_MARK = re.compile(r"[01]([.,]0+)?|\.|true|false", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totais|sum|soma|suma|summe):?", re.IGNORECASE)
+
+
+def is_mark(text: str) -> bool:
+    """Whether a cell could belong to a matrix of captures."""
+    return _MARK.fullmatch(text) is not None
+
+
+def find_header(grid: Grid, is_header: IsHeader) -> int | None:
+    """The row that names known columns, or that stands above columns of 0 and 1."""
+    rows = grid.rows(0, _TOP)
+    for index, row in enumerate(rows):
+        # A title may be the one word "History", but a header is about as wide as what it heads.
+        below = [sum(map(bool, later)) for later in rows[index + 1 : index + 4]]
+        if is_header(row) and (sum(map(bool, row)) > 1 or min(below, default=1) == 1):
+            return index
+    return None if grid.headed else _above_marks(rows)
+
+
+def to_table(grid: Grid, options: Options, is_header: IsHeader) -> Table:
+    """Name the columns, and keep the rows that hold data."""
+    if not len(grid.cells):
+        raise InputError("There is nothing to read: the table is empty.")
+    header = find_header(grid, is_header)
+    if header is None:
+        widths = np.count_nonzero(grid.cells[:_TOP], axis=1)
+        header = 0 if grid.headed else int(np.argmax(widths >= np.median(widths)))
+    names = grid.rows(header, header + 1)[0]
+    bare = None if grid.headed else _names_for_bare(names, options)
+    start = header if bare else header + 1
+    for line, row in zip(grid.lines, grid.rows(0, header), strict=False):
+        if sum(map(bool, row)) >= max(2, sum(map(bool, names))) and not grid.headed:
+            options.note(f"Row {line}, above the header, was skipped: {shown(', '.join(row))}")
+    body = replace(grid, cells=grid.cells[start:], lines=grid.lines[start:])
+    keep = ~_totals(body, options) & ~_remarks(body, names, options)
+    if not bare:
+        keep &= (body.cells != grid.cells[header]).any(axis=1)  # the header again, in joined files
+    if not keep.all():
+        body = replace(body, cells=body.cells[keep], lines=body.lines[keep])
+    if not len(body.cells):
+        raise InputError(f"There are no rows of data under the header ({shown(', '.join(names))}).")
+    limits.within(len(body.cells), limits.ROWS, "rows")
+    return Table(_positions(bare or names, body), body, options)
+
+
+def _above_marks(rows: list[list[str]]) -> int | None:
+    lower = [row for row in rows[len(rows) // 2 :] if any(map(is_mark, row))]
+    if not lower:
+        return None
+    marks = np.array([[is_mark(cell) for cell in row] for row in lower])
+    binary = np.flatnonzero(marks.mean(axis=0) > 0.5)
+    header = None
+    for index, row in enumerate(rows if len(binary) > 1 else []):
+        cells = [row[column] for column in binary]
+        counting = cells == [str(number) for number in range(len(cells))] and len(cells) > 2
+        if sum(map(is_mark, cells)) * 2 > len(cells) and not counting:
+            return index if header is None else header
+        if header is None and all(cells):
+            header = index
+        elif not any(is_mark(cell) or is_missing(cell) for cell in cells[1:]) and len(set(cells)) == len(
+            cells
+        ):
+            header = index  # what stood above was a wide title
+    return header
+
+
+def _names_for_bare(first: list[str], options: Options) -> list[str] | None:
+    """Names for a file that starts with data: histories alone, or 0 and 1 alone."""
+    filled = [cell for cell in first if cell]
+    if len(filled) == 1 and re.fullmatch(r"[01.]+", filled[0]):
+        return ["ch" if cell else "" for cell in first]
+    if len(filled) > 1 and all(map(is_mark, filled)):
+        options.note("The file has no header, so every column was read as an occasion.")
+        return [str(number) if cell else "" for number, cell in enumerate(first, 1)]
+    if sum(map(is_mark, filled)) > 1 and len(set(filled)) < len(filled):
+        raise InputError(f"The first row ({shown(', '.join(filled))}) holds data. Add a row of column names.")
+    return None
+
+
+def _totals(body: Grid, options: Options) -> np.ndarray:
+    """A last row that starts with the word 'Total'."""
+    found = np.zeros(len(body.cells), dtype=bool)
+    if len(found) > 1:
+        words = [cell for cell in body.rows(len(found) - 1, len(found))[0] if cell]
+        above = body.texts[body.cells[-2]].tolist()
+        if _TOTAL.fullmatch(words[0]) and words[0] not in above:
+            options.note(f"Row {body.lines[-1]} was left out as a row of totals.")
+            found[-1] = True
+    return found
+
+
+def _remarks(body: Grid, names: list[str], options: Options) -> np.ndarray:
+    """Rows that are one cell starting with '# '."""
+    found = np.zeros(len(body.cells), dtype=bool)
+    alone = np.flatnonzero((np.count_nonzero(body.cells, axis=1) == 1) & (sum(map(bool, names)) > 1))
+    found[alone] = [text.startswith("# ") for text in body.texts[body.cells[alone, 0]]]
+    if found.any():
+        options.note(f"Rows that start with '#' were left out as comments, from row {body.lines[found][0]}.")
+    return found
+
+
+def _positions(names: list[str], body: Grid) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    for position, name in enumerate(names):
+        cells = body.cells[:, position]
+        if not name or re.fullmatch(r"Unnamed: \d+", name):
+            if not cells.any():
+                continue
+            if positions or not cells.all() or len(np.unique(cells)) < len(cells):
+                row = np.flatnonzero(cells)[0]
+                hint = ", or put quotes around cells that contain commas" if body.separator == "," else ""
+                raise InputError(
+                    f"Row {body.lines[row]} has '{shown(body.texts[cells[row]])}' in column {position + 1}, "
+                    f"which has no name in the header. Name that column or clear it{hint}."
+                )
+            name = ROW_NAMES
+        name = " ".join(name.split())
+        if name in positions:
+            raise InputError(f"Two columns are named '{shown(name)}'. Give each a name of its own.")
+        positions[name] = position
+    return positions

@@ -1,0 +1,74 @@
+"""Named columns of text, which remember where each row came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr.data.files.grid import Grid
+from jcr.data.options import Options
+
+MISSING = frozenset({"", "na", "n/a", "nan", "<na>", "nat", "null", "#n/a"})
+
+
+def is_missing(text: str) -> bool:
+    """Whether a cell says that there is no value."""
+    return len(text) < 5 and text.lower() in MISSING
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column, as its distinct texts in order of first appearance and each row's index into them."""
+
+    name: str
+    codes: np.ndarray
+    values: list[str]
+    table: "Table"
+
+    def each(self, function: Callable[[str], Any], dtype: Any = bool) -> np.ndarray:
+        """`function` of every row, computed once for each distinct text."""
+        return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+
+    def first(self, wrong: Sequence[bool] | np.ndarray) -> int | None:
+        """The first row whose text is wrong, given the verdict on each distinct text."""
+        return int(np.argmax(self.codes == np.argmax(wrong))) if np.any(wrong) else None
+
+    def text(self, row: int) -> str:
+        """The cell in one row."""
+        return self.values[self.codes[row]]
+
+    def at(self, row: int) -> str:
+        """A cell as a message should name it."""
+        return f"Row {self.table.lines[row]}, column '{self.name}',"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header."""
+
+    positions: dict[str, int]  # name -> column of the grid
+    grid: Grid  # without the header
+    options: Options
+
+    @property
+    def names(self) -> list[str]:
+        """The columns' names, in the file's order."""
+        return list(self.positions)
+
+    @property
+    def lines(self) -> np.ndarray:
+        """The number that the user sees beside each row."""
+        return self.grid.lines
+
+    def __len__(self) -> int:
+        return len(self.grid.lines)
+
+    def __getitem__(self, name: str) -> Column:
+        codes, used = pd.factorize(self.grid.cells[:, self.positions[name]])
+        return Column(name, codes.astype(np.int32), self.grid.texts[used].tolist(), self)
+
+    def sample(self, name: str) -> list[str]:
+        """The first cells of a column, enough to tell what kind it is."""
+        return self.grid.texts[self.grid.cells[:500, self.positions[name]]].tolist()

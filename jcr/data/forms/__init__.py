@@ -1,0 +1,1 @@
+"""From a table of text to data, with one module for each form that users bring."""

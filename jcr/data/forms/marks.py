@@ -1,0 +1,114 @@
+"""Histories written as strings, such as 01.10."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from jcr.data import limits
+from jcr.data.files.table import Column, is_missing
+from jcr.data.forms.values import quoted, require
+from jcr.data.text import counted, listing, shown
+from jcr.errors import InputError
+
+ALLOWED = "1 (caught), 0 (not caught) and . (not sampled)"
+Namer = Callable[[int], str]
+
+
+def mark_matrix(column: Column, who: Namer, allowed: str = ALLOWED) -> np.ndarray:
+    """The characters '0', '1' and '.' of each distinct cell, as a (cells, occasions) array of bytes."""
+    options = column.table.options
+    require(column)
+    # Users guard leading zeros from spreadsheets as '0110 or ="0110", and space out long histories.
+    texts = [text if text.isdigit() else re.sub(r"^[='\"]+|['\"]+$|\s", "", text) for text in column.values]
+    _check_not_numbers(column, texts)
+    captures = options.letters.upper() + options.letters.lower()
+    if captures:
+        ones = str.maketrans(captures, "1" * len(captures))
+        texts = [text.translate(ones) for text in texts]
+    if (row := column.first([bool(text.strip("01.")) or is_missing(text) for text in texts])) is not None:
+        raise InputError(_wrong_mark(texts, texts[column.codes[row]], who(row), allowed))
+    texts = _of_one_length(column, texts, who)
+    return np.frombuffer("".join(texts).encode(), dtype=np.uint8).reshape(len(texts), -1)
+
+
+def sentence(text: str) -> str:
+    """With a capital, and the rest as it was."""
+    return text[:1].upper() + text[1:]
+
+
+def uneven_dots(dotted: str, other: str, occasion: str) -> InputError:
+    """The refusal of an occasion that is a dot in some histories only."""
+    return InputError(
+        f"Occasion {occasion} is a dot (not sampled) for {dotted}, but not for {other}. An occasion is "
+        "sampled for all animals or for none. Put groups with different schedules in separate files, or use "
+        "records with a sites file."
+    )
+
+
+def _check_not_numbers(column: Column, texts: list[str]) -> None:
+    rounded = [re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", text) is not None for text in texts]
+    if (row := column.first(rounded)) is not None:
+        raise InputError(
+            f"{column.at(row)} has {quoted(column.text(row))}: a spreadsheet took it for a number and lost "
+            "its digits. Format the column as text and enter it again from the original."
+        )
+    decimals = all(
+        re.fullmatch(r"(0|1[01]*)[.,]0+", text) and text.endswith((".0", ",0", ".00", ",00"))
+        for text in texts
+    )
+    if decimals and {len(text) for text in texts} != {column.table.options.pad}:
+        raise InputError(
+            f"{column.at(0)} has {quoted(texts[0])}, and the whole column looks like decimal numbers. Save "
+            "it as text, without the decimals. If that dot is an occasion not sampled, give --pad "
+            f"{len(texts[0])}."
+        )
+
+
+def _wrong_mark(texts: list[str], text: str, who: str, allowed: str) -> str:
+    at = len(text) - len(text.lstrip("01."))
+    message = (
+        f"{sentence(who)} has {quoted(text[at : at + 1])} on occasion {at + 1}. Only {allowed} are allowed."
+    )
+    states = sorted(set().union(*texts) - set("0."))
+    if allowed == ALLOWED and states and all(state.isascii() and state.isalnum() for state in states):
+        others = "".join(state for state in states if state != "1")
+        message += (
+            f" The histories hold the state{'s' * (len(states) > 1)} {listing(states, 12)}, and jcr has no "
+            f"multistate model. If each of them simply means caught, give --letters {shown(others)}."
+        )
+    return message
+
+
+def _of_one_length(column: Column, texts: list[str], who: Namer) -> list[str]:
+    pad = column.table.options.pad
+    lengths = np.array([len(text) for text in texts])
+    longest = int(lengths.max())
+    limits.within(longest, limits.OCCASIONS, "occasions")
+    if pad is None and lengths.min() == longest:
+        return texts
+
+    def described(row: int) -> str:
+        text = texts[column.codes[row]]
+        return f"{who(row)} has {counted(len(text), 'occasion')} ({shown(text)})"
+
+    if pad is not None and (row := column.first(lengths > pad)) is not None:
+        raise InputError(f"{sentence(described(row))}, which is more than --pad {pad}.")
+    count = pad or longest
+    limits.within(len(texts) * count, limits.BYTES, "characters in the padded histories")
+    # A history that starts with 0 has kept its zeros, so it is short for some other reason.
+    kept_zeros = np.array([text[0] == "0" and text != "0" for text in texts])
+    if pad is not None:
+        if (row := column.first(kept_zeros & (lengths < pad))) is not None:
+            raise InputError(
+                f"{sentence(described(row))} and has kept its leading zeros, so --pad {pad} cannot mend it."
+            )
+        return [text.zfill(pad) for text in texts]
+    short, full = column.first(lengths < longest) or 0, column.first(lengths == longest) or 0
+    message = f"The lengths in column '{column.name}' differ: {described(full)}, but {described(short)}. "
+    if (kept_zeros & (lengths < longest)).any():
+        raise InputError(message + "Each needs one character for every occasion.")
+    raise InputError(
+        message + f"A spreadsheet may have dropped the leading zeros. If so, and there were {longest} "
+        f"occasions, give --pad {longest}."
+    )

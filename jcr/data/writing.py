@@ -1,0 +1,179 @@
+"""Data as tables and files that jcr, RMark and MARK read back."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr.data.captures import Captures
+from jcr.data.counts import Counts
+from jcr.data.forms.occasions import numbered
+from jcr.data.forms.roles import candidates
+from jcr.data.groups import split, trait
+from jcr.data.options import Options
+from jcr.data.sites import Sites
+from jcr.data.text import label, write_csv
+from jcr.errors import InputError, ResultWarning
+
+
+def captures_frame(data: Captures) -> pd.DataFrame:
+    """Histories, with a loss as a negative `freq` as in RMark, or records when there are sites."""
+    if data.sites is not None and data.site is not None:
+        return _records(data, np.array(data.sites.names, dtype=object)[data.site])
+    own = {"ch": _histories(data), "freq": np.where(data.lost, -data.freq, data.freq)}
+    return _beside(own if data.ids is None else {"id": data.ids, **own}, data.traits)
+
+
+def counts_frame(data: Counts) -> pd.DataFrame:
+    """One row for each occasion of each table."""
+    tables, occasions = data.caught.shape
+    own = {"occasion": np.tile(data.occasions["label"].to_numpy(), tables)}
+    own |= {name: getattr(data, name).ravel() for name in ("caught", "recaptured", "released")}
+    frame = _beside(own, data.traits.iloc[np.repeat(np.arange(tables), occasions)])
+    return frame[[*data.traits.columns, *own]]
+
+
+def write_captures(data: Captures, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """See `Captures.write`."""
+    path = _target(path, (".csv", ".inp"))
+    options: dict[str, Any] = {}
+    tables = {}
+    if path.suffix.lower() == ".inp":
+        text, options = _inp(data)
+        if data.sites is not None:
+            warnings.warn(
+                "A MARK file cannot say where each capture was made. To keep that, write .csv.",
+                ResultWarning,
+                stacklevel=3,
+            )
+        _save(text, path)
+    else:
+        frame = captures_frame(data)
+        # A trait called `tag` must not come back as the id.
+        traits = list(data.traits.columns)
+        free = {"id": data.ids is None, "lost": True} if data.sites is None else {"ch": True, "caught": True}
+        if off := {role: "" for role in free if free[role] and candidates(role, traits, Options())}:
+            options["columns"] = off
+        if data.sites is not None:
+            tables["sites"] = _sites_frame(data.sites)
+        _save(frame, path)
+    if _has_details(data.occasions):
+        tables["occasions"] = data.occasions.rename(columns={"label": "occasion"}).astype({"sampled": int})
+    return options | _save_beside(tables, path)
+
+
+def write_counts(data: Counts, path: str | os.PathLike[str]) -> dict[str, Any]:
+    """See `Counts.write`."""
+    path = _target(path, (".csv",))
+    _save(counts_frame(data), path)
+    occasions = data.occasions.rename(columns={"label": "occasion"}).astype({"sampled": int})
+    plain = len(occasions.columns) == 2 and occasions["sampled"].all()
+    return _save_beside({} if plain else {"occasions": occasions}, path)
+
+
+def _target(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
+    target = Path(path)
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"These data can be written as {' or '.join(suffixes)}, not as '{target.name}'.")
+    return target
+
+
+def _save(content: pd.DataFrame | str, path: Path) -> None:
+    try:
+        if isinstance(content, str):
+            path.write_text(content, encoding="utf-8")
+        else:
+            write_csv(content, path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _save_beside(tables: Mapping[str, pd.DataFrame], path: Path) -> dict[str, Any]:
+    paths = {kind: path.with_name(f"{path.stem}_{kind}.csv") for kind in tables}
+    for kind, table in tables.items():
+        _save(table, paths[kind])
+    return dict(paths)
+
+
+def _has_details(occasions: pd.DataFrame) -> bool:
+    return len(occasions.columns) > 2 or list(occasions["label"]) != numbered(len(occasions))
+
+
+def _strings(marks: np.ndarray) -> np.ndarray:
+    """Rows of character codes as text."""
+    return np.ascontiguousarray(marks).view(f"S{marks.shape[1]}").ravel().astype(str).astype(object)
+
+
+def _histories(data: Captures) -> np.ndarray:
+    marks = data.histories.astype(np.uint8) + ord("0")
+    marks[:, ~data.occasions["sampled"].to_numpy()] = ord(".")
+    return _strings(marks)
+
+
+def _beside(own: Mapping[str, Any], others: pd.DataFrame) -> pd.DataFrame:
+    for name in own.keys() & set(others.columns):
+        raise InputError(f"The column '{name}' cannot be written, as the file needs that name. Rename it.")
+    return pd.concat([pd.DataFrame(own), others.reset_index(drop=True)], axis=1)
+
+
+def _records(data: Captures, site: np.ndarray) -> pd.DataFrame:
+    """A record has no count, so a row that stands for several animals becomes that many animals."""
+    copies = data.freq[data.row]
+    capture = np.repeat(np.arange(len(copies)), copies)
+    copy = np.arange(len(capture)) - np.repeat(np.cumsum(copies) - copies, copies)
+    animal = (np.cumsum(data.freq) - data.freq)[data.row[capture]] + copy
+    order = np.argsort(animal, kind="stable")
+    capture, copy, animal = capture[order], copy[order], animal[order]
+    row = data.row[capture]
+    ids: Any = animal + 1
+    if data.ids is not None:
+        ids = [
+            f"{data.ids[r]}#{c + 1}" if data.freq[r] > 1 else data.ids[r]
+            for r, c in zip(row, copy, strict=True)
+        ]
+    own = {
+        "id": ids,
+        "occasion": data.occasions["label"].to_numpy()[data.occasion[capture]],
+        "site": site[capture],
+    }
+    if data.lost.any():
+        own["lost"] = (data.lost[row] & (np.diff(animal, append=-1) != 0)).astype(int)
+    homes = candidates("site", list(data.traits.columns), Options())  # the same sites, kept as a trait
+    return _beside(own, data.traits.drop(columns=homes).iloc[row])
+
+
+def _sites_frame(sites: Sites) -> pd.DataFrame:
+    own: dict[str, Any] = {
+        "site": sites.names,
+        "sampled": _strings(sites.sampled.astype(np.uint8) + ord("0")),
+    }
+    own |= {
+        name: getattr(sites, name) for name in ("start", "end", "area") if getattr(sites, name) is not None
+    }
+    return _beside(own, pd.DataFrame() if sites.covariates is None else sites.covariates)
+
+
+def _inp(data: Captures) -> tuple[str, dict[str, Any]]:
+    """Categories become MARK's groups, and numbers its covariates."""
+    covariates = list(data.traits.select_dtypes("number").columns)
+    factors = [name for name in data.traits.columns if name not in covariates]
+    index, _, groups = split(data, factors)
+    counts = np.zeros((len(index), len(groups)), dtype=np.int64)
+    counts[np.arange(len(index)), index] = np.where(data.lost, -data.freq, data.freq)
+    fields = [_histories(data), *counts.T.astype(str), *(trait(data, name).map(label) for name in covariates)]
+    if data.ids is not None:
+        fields.insert(0, [_comment(name) for name in data.ids])
+    options = {"inp_groups": list(groups)} if factors else {}
+    options |= {"inp_covariates": covariates} if covariates else {}
+    header = [f"{len(data.occasions)} occasions"]
+    header += [f"--{name.replace('_', '-')} {','.join(value)}" for name, value in options.items()]
+    records = (" ".join(record) + ";" for record in zip(*fields, strict=True))
+    return "\n".join([_comment("  ".join(header)), *records, ""]), options
+
+
+def _comment(text: str) -> str:
+    return f"/* {' '.join(text.split()).replace('*/', '* /')} */"

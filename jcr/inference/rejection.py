@@ -1,0 +1,109 @@
+"""Cheap uniform numbers, and a rejection loop that wastes little work on whole arrays."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_LONGEST_QUEUE = 64
+_FEWEST_QUEUES = 16
+# No sampler here accepts under 2/3 of its proposals, so only NaN can reach this many a value.
+_MOST_TRIES = 100
+
+
+def uniform(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
+    """Uniform numbers strictly between 0 and 1. Each `block` of a key is a fresh array.
+
+    A value depends on the key and its flat position, so adding rows leaves earlier ones as they were.
+    In double precision this is SplitMix64 (Steele, Lea and Flood 2014) seeded by the key: on a CPU it
+    is several times cheaper than Threefry to run and to compile. It needs 64-bit integers.
+    """
+    if not jax.config.read("jax_enable_x64"):
+        bits = jax.random.bits(jax.random.fold_in(key, block), tuple(shape), jnp.uint32)
+        return ((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
+    size = math.prod(shape)
+    high, low = jax.random.key_data(key)[-2:].astype(jnp.uint64)
+    position = jnp.asarray(block).astype(jnp.uint64) * size + lax.iota(jnp.uint64, size).reshape(shape)
+    bits = _mix(_mix(high << 32 | low) + (position + 1) * np.uint64(0x9E3779B97F4A7C15))
+    one_to_two = lax.bitcast_convert_type(bits >> 12 | np.uint64(0x3FF << 52), jnp.float64)
+    return one_to_two - (1 - 2.0**-53)
+
+
+def _mix(x: Array) -> Array:
+    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> 31)
+
+
+def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *parameters: Array) -> Array:
+    """Draw one value for each entry of the same-shaped `parameters`. Blocks from 1 on of `key` are used.
+
+    `propose(u, v, *parameters)` turns two uniform arrays into candidates and whether each is accepted.
+
+    Retrying a whole array until its unluckiest entry is accepted costs about eight proposals a value.
+    Here the entries wait in queues, and each queue moves on as soon as its head is accepted. Luck
+    averages out along a queue, which leaves about 1.5 proposals a value. A value is still the first
+    accepted of a run of independent proposals, so the draws are exact.
+    """
+    shape, size = parameters[0].shape, parameters[0].size
+    if size == 0:
+        return parameters[0]
+    length = min(_LONGEST_QUEUE, -(-size // _FEWEST_QUEUES))
+    queues = -(-size // length)
+    flat = [x.ravel() for x in parameters]
+
+    def step(state: tuple) -> tuple:
+        tries, head, values = state
+        u, v = uniform(key, (2, queues), tries + 1)
+        candidate, accepted = propose(u, v, *(x.at[head].get(mode="clip") for x in flat))
+        # A rejected candidate is overwritten later, and a finished queue points past the end.
+        values = values.at[head].set(candidate, mode="drop")
+        return tries + 1, head + queues * accepted.astype(head.dtype), values
+
+    def waiting(state: tuple) -> Array:
+        return (state[0] < _MOST_TRIES * length) & _in_any_lane(jnp.any(state[1] < size))
+
+    start = (0, jnp.arange(queues, dtype=jnp.int32), jnp.full(size, jnp.nan, flat[0].dtype))
+    return lax.while_loop(waiting, step, start)[2].reshape(shape)
+
+
+@jax.custom_batching.custom_vmap
+def _in_any_lane(flag: Array) -> Array:
+    """The flag, or under `vmap` whether any member of the batch has it.
+
+    A loop with a batched condition copies its whole state on every turn, to freeze the members that have
+    finished. That is needless when a further turn leaves them as they are.
+    """
+    return flag
+
+
+@_in_any_lane.def_vmap
+def _(size: int, batched: list[bool], flag: Array) -> tuple[Array, bool]:
+    return _in_any_lane(jnp.any(flag)), False
+
+
+def invert(u: Array, mass_at_zero: Array, ratio: Callable[[Array], Array]) -> Array:
+    """Invert the distribution function of a count whose mean is under 10, by adding up its terms.
+
+    `ratio(k)` is P(k+1) / P(k). Such a count passes 56 less than once in 10^20 draws.
+    """
+
+    def eight_terms(state: tuple) -> tuple:
+        k, left, mass, count = state
+        for i in range(8):
+            left = left - mass
+            mass = mass * ratio(k + i)
+            # Once the terms are lost in rounding, what is left of u must not push the count on.
+            count = count + ((left > 0) & (mass > jnp.finfo(u.dtype).eps / 16))
+        return k + 8, left, mass, count
+
+    def searching(state: tuple) -> Array:
+        return (state[0] < 56) & _in_any_lane(jnp.any(state[1] > 0))
+
+    return lax.while_loop(
+        searching, eight_terms, (jnp.zeros((), u.dtype), u, mass_at_zero, jnp.zeros_like(u))
+    )[3]

@@ -1,0 +1,61 @@
+"""Unconstrained coordinates for HMC. Each function returns the value and the log Jacobian.
+
+On the logit scale a probability near 0 or 1 has an exponential tail, which one step size cannot cover
+together with the steep side. These coordinates stay close to the probit, so both tails are normal, and
+they cost a square root more than the logit.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jcr._arrays import linear_recurrence
+
+_SLOPE_SQUARED = 8 / np.pi  # of logit(Φ(z)) at 0
+
+
+def _logistic_pair(z: Array) -> tuple[Array, Array, Array]:
+    root = jnp.sqrt(_SLOPE_SQUARED + z * z / 4)
+    odds_against = jnp.exp(jnp.clip(-z * root, -80, 80))
+    value = 1 / (1 + odds_against)
+    rest = odds_against * value
+    # Past the clip the Jacobian would stop falling, and a chain could wander off along the plateau.
+    log_slope = jnp.log(value * rest * (root + z * z / (4 * root))) - jnp.maximum(jnp.abs(z * root) - 80, 0)
+    return value, rest, jnp.sum(log_slope)
+
+
+def probability(z: Array) -> tuple[Array, Array]:
+    """Map each entry into (0, 1). A uniform prior becomes nearly standard normal."""
+    value, _, log_jacobian = _logistic_pair(z)
+    return value, log_jacobian
+
+
+def from_probability(value: Array) -> Array:
+    """The inverse of `probability`."""
+    logit = jnp.log(value) - jnp.log1p(-value)
+    return logit * jnp.sqrt(2 / (jnp.sqrt(_SLOPE_SQUARED**2 + logit**2) + _SLOPE_SQUARED))
+
+
+def shares(z: Array) -> tuple[Array, Array]:
+    """Map k - 1 entries on the last axis to k shares that add up to 1, by breaking a stick."""
+    piece, rest, log_jacobian = _logistic_pair(z)
+    first = np.arange(z.shape[-1] + 1) == 0
+    stick = linear_recurrence(rest, jnp.asarray(first, z.dtype))
+    value = jnp.concatenate([stick[..., :-1] * piece, stick[..., -1:]], axis=-1)
+    return value, log_jacobian + jnp.sum(jnp.log(stick[..., 1:-1]))
+
+
+def from_shares(value: Array) -> Array:
+    """The inverse of `shares`."""
+    stick = jnp.cumsum(value[..., ::-1], axis=-1)[..., ::-1]
+    return from_probability(value[..., :-1] / stick[..., :-1])
+
+
+def interval(z: Array, lower: float, upper: float) -> tuple[Array, Array]:
+    """Map each entry between two bounds, either of which may be infinite."""
+    if np.isfinite(lower) and np.isfinite(upper):
+        value, log_jacobian = probability(z)
+        return lower + (upper - lower) * value, log_jacobian
+    if np.isfinite(lower) or np.isfinite(upper):
+        return (lower + jnp.exp(z) if np.isfinite(lower) else upper - jnp.exp(z)), jnp.sum(z)
+    return z, jnp.zeros((), z.dtype)

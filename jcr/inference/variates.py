@@ -1,0 +1,189 @@
+"""Exact random variates, fast on whole arrays. Counts are floats, and arguments broadcast.
+
+JAX's own binomial, Poisson and gamma samplers cost more than the whole of HMC in a study, and its
+Poisson is wrong from a rate of about a million. A NaN argument gives NaN and never stalls a loop.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jcr.inference.rejection import invert, uniform, until_accepted
+
+# From this mean on, the transformed rejection hats are valid. Below it, inversion is quicker anyway.
+_LARGE_MEAN = 10
+_HALF_LOG_TAU = 0.5 * math.log(math.tau)
+_STIRLING_TAILS = np.array(
+    [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU for k in range(10)]
+)
+
+
+def _floats(*arrays: Any) -> Sequence[Array]:
+    return jnp.broadcast_arrays(*(jnp.asarray(x, dtype=float) for x in arrays))
+
+
+def normal_quantile(u: Array) -> Array:
+    """The standard normal quantile."""
+    return math.sqrt(2) * lax.erf_inv(2 * u - 1)
+
+
+def normal(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
+    """Standard normal numbers. Each `block` of a key is a fresh array."""
+    return normal_quantile(uniform(key, shape, block))
+
+
+def _stirling_series(k: Array) -> Array:
+    """log k! less Stirling's formula at k + 1, to 13 places from k = 9."""
+    x = 1 / (k + 1)
+    y = x * x
+    return x * (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188))))
+
+
+def _stirling_tail(k: Array) -> Array:
+    small = jnp.asarray(_STIRLING_TAILS, k.dtype).at[jnp.clip(k, 0, 9).astype(jnp.int32)].get(mode="clip")
+    return jnp.where(k < 10, small, _stirling_series(k))
+
+
+def _under_hat(u: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
+    """Hörmann's transformation of a uniform number: the count proposed, and its slope there."""
+    edge = jnp.minimum(u, 1 - u)
+    return jnp.floor((2 * a / edge + b) * (u - 0.5) + centre), a / edge**2 + b
+
+
+def binomial_proposal(u: Array, n: Array, p: Array) -> tuple[Array, Array]:
+    """BTRS (Hörmann 1993), for p <= 1/2 and np >= 10: a count and its chance of being accepted."""
+    sd = jnp.sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * sd
+    k, slope = _under_hat(u, -0.0873 + 0.0248 * b + 0.01 * p, b, n * p + 0.5)
+    mode = jnp.floor((n + 1) * p)
+    gap = k - mode
+    # log P(k)/P(mode), arranged so that nothing of the size of n log n is ever subtracted.
+    log_ratio = (
+        (mode + 0.5) * jnp.log1p(-gap / (k + 1))
+        + (n - mode + 0.5) * jnp.log1p(gap / (n - k + 1))
+        + gap * jnp.log(p * (n - k + 1) / ((1 - p) * (k + 1)))
+        + _stirling_series(mode)
+        + _stirling_series(n - mode)
+        - _stirling_tail(k)
+        - _stirling_tail(n - k)
+    )
+    return k, jnp.where((k < 0) | (k > n), 0, jnp.exp(log_ratio) * slope / ((2.83 + 5.1 / b) * sd))
+
+
+def poisson_proposal(u: Array, rate: Array) -> tuple[Array, Array]:
+    """PTRS (Hörmann 1993), for a rate of 10 or more: a count and its chance of being accepted."""
+    sd = jnp.sqrt(rate)
+    b = 0.931 + 2.53 * sd
+    k, slope = _under_hat(u, -0.059 + 0.02483 * b, b, rate + 0.43)
+    gap = k - rate + 1
+    log_mass = gap - (k + 0.5) * jnp.log1p(gap / rate) - _HALF_LOG_TAU - _stirling_tail(k)
+    # The published hat dips under the distribution by up to 0.6% at some rates, so it is raised by 1%.
+    return k, jnp.where(k < 0, 0, jnp.exp(log_mass) / sd * slope / (1.01 * (1.1239 + 1.1328 / (b - 3.4))))
+
+
+@jax.jit
+def binomial(key: Array, n: Any, p: Any) -> Array:
+    """Binomial(n, p)."""
+    n, p = _floats(n, p)
+    rare = jnp.clip(jnp.minimum(p, 1 - p), 0, 0.5)
+    large = n * rare >= _LARGE_MEAN
+
+    def propose(u: Array, v: Array, n: Array, p: Array) -> tuple[Array, Array]:
+        k, chance = binomial_proposal(u, n, p)
+        return k, ~(v > chance) | ~(n * p >= _LARGE_MEAN)
+
+    odds = rare / (1 - rare)
+    u = jnp.where(large, 0, uniform(key, n.shape))
+    small = invert(u, jnp.exp(n * jnp.log1p(-rare)), lambda k: odds * (n - k) * (1 / (k + 1)))
+    count = jnp.where(large, until_accepted(key, propose, n, rare), small)
+    return jnp.where(jnp.isnan(n * p), jnp.nan, jnp.where(p > 0.5, n - count, count))
+
+
+@jax.jit
+def poisson(key: Array, rate: Any) -> Array:
+    """Poisson(rate)."""
+    (rate,) = _floats(rate)
+    large = rate >= _LARGE_MEAN
+
+    def propose(u: Array, v: Array, rate: Array) -> tuple[Array, Array]:
+        k, chance = poisson_proposal(u, rate)
+        return k, ~(v > chance) | ~(rate >= _LARGE_MEAN)
+
+    u = jnp.where(large, 0, uniform(key, rate.shape))
+    small = invert(u, jnp.exp(-rate), lambda k: rate * (1 / (k + 1)))
+    return jnp.where(jnp.isfinite(rate), jnp.where(large, until_accepted(key, propose, rate), small), rate)
+
+
+@jax.jit
+def log_gamma(key: Array, shape: Any) -> Array:
+    """The logarithm of Gamma(shape, 1), which does not underflow at tiny shapes (Marsaglia and Tsang 2000)."""
+    (shape,) = _floats(shape)
+    d = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
+
+    def propose(u: Array, v: Array, d: Array) -> tuple[Array, Array]:
+        x = normal_quantile(u)
+        w = x / jnp.sqrt(9 * d)
+        log_cube = 3 * jnp.log1p(w)
+        rejected = (w <= -1) | (jnp.log(v) > x * x / 2 + d * (log_cube - w * (3 + w * (3 + w))))
+        return log_cube, ~rejected
+
+    boost = jnp.where(shape < 1, jnp.log(uniform(key, shape.shape)) / shape, 0)
+    return jnp.log(d) + until_accepted(key, propose, d) + boost
+
+
+def gamma(key: Array, shape: Any) -> Array:
+    """Gamma(shape, 1)."""
+    return jnp.exp(log_gamma(key, shape))
+
+
+def beta(key: Array, a: Any, b: Any) -> Array:
+    """Beta(a, b)."""
+    log_a, log_b = log_gamma(key, jnp.stack(_floats(a, b)))
+    return jax.nn.sigmoid(log_a - log_b)
+
+
+def dirichlet(key: Array, concentration: Any) -> Array:
+    """Dirichlet along the last axis."""
+    return jax.nn.softmax(log_gamma(key, concentration), axis=-1)
+
+
+def negative_binomial(key: Array, size: Any, prob: Any) -> Array:
+    """The failures before `size` successes of probability `prob`."""
+    size, prob = _floats(size, prob)
+    mixing, counting = jax.random.split(key)
+    return poisson(counting, gamma(mixing, size) * (1 - prob) / prob)
+
+
+def departures(key: Array, arrivals: Array, chance: Array) -> Array:
+    """Along the last axis: add `arrivals[t]` to a pool, then each of the pool leaves with `chance[t]`.
+
+    Returns how many leave at each step. All who remain leave at the last, whatever its chance.
+    """
+    arrivals, chance = (jnp.moveaxis(x, -1, 0) for x in _floats(arrivals, chance))
+
+    def step(pool: Array, inputs: tuple) -> tuple[Array, Array]:
+        key, arriving, chance = inputs
+        leaving = binomial(key, pool + arriving, chance)
+        return pool + arriving - leaving, leaving
+
+    inputs = (jax.random.split(key, len(chance) - 1), arrivals[:-1], chance[:-1])
+    pool, left = lax.scan(step, jnp.zeros_like(arrivals[0]), inputs)
+    return jnp.moveaxis(jnp.concatenate([left, (pool + arrivals[-1])[None]]), 0, -1)
+
+
+def hazards(weights: Array) -> Array:
+    """The chance of each category, given that none before it was chosen."""
+    remaining = lax.cumsum(weights, weights.ndim - 1, reverse=True)
+    return weights / jnp.where(remaining > 0, remaining, 1)
+
+
+def multinomial(key: Array, n: Any, weights: Any) -> Array:
+    """Split n among the categories on the last axis of `weights`, which need not add up to 1."""
+    (weights,) = _floats(weights)
+    first = jnp.arange(weights.shape[-1]) == 0
+    return departures(key, jnp.where(first, jnp.asarray(n)[..., None], 0), hazards(weights))

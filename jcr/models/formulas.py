@@ -1,0 +1,58 @@
+"""Formulas such as `~time*species`. Formulaic would evaluate Python, so only names and signs reach it."""
+
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+from jcr.errors import InputError
+
+_TOKEN = re.compile(r"\s*(?:`[^`\\\n]+`|[^\W\d_][\w.]*+(?!\s*\()|[01]\b|[-+*:()])")
+_LONGEST = 300
+_MOST_PRODUCTS = 8
+
+
+class Formula(NamedTuple):
+    """A formula's text and its terms, each a tuple of the names that interact in it."""
+
+    text: str
+    terms: tuple[tuple[str, ...], ...]
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for term in self.terms for name in term))
+
+
+def parse_formula(text: Any, parameter: str) -> Formula:
+    """Read the formula of `parameter`, or say what is wrong with it."""
+    if not isinstance(text, str):
+        raise InputError(f'The formula for {parameter} must be text such as "~time", not {text!r}.')
+    return _parse(text.strip(), parameter)
+
+
+@cache
+def _parse(text: str, parameter: str) -> Formula:
+    body = text.removeprefix("~").strip()
+    if body in ("1", "time"):  # the usual cases need not wait for an import
+        return Formula(f"~{body}", (() if body == "1" else ("time",),))
+    problem = f"The formula {text[:_LONGEST]!r} for {parameter} cannot be read"
+    if len(body) > _LONGEST or body.count("*") > _MOST_PRODUCTS:
+        raise InputError(f"{problem}: the limits are {_LONGEST} characters and {_MOST_PRODUCTS} * signs.")
+    position = 0
+    while token := _TOKEN.match(body, position):
+        position = token.end()
+    if position < len(body) or not body or re.search(r"[`)\d]\s*\(|\*\s*\*", body):
+        raise InputError(
+            f"{problem}. Use column names, time and 1, joined by + * and :, with `backticks` round a name "
+            "that has spaces. A formula cannot call functions."
+        )
+    import formulaic
+
+    try:
+        parsed: Any = formulaic.Formula(body)
+    except formulaic.errors.FormulaicError as error:
+        raise InputError(f"{problem}: {str(error).splitlines()[0]}") from None
+    factors = [factor for term in parsed for factor in term.factors]
+    if not factors or any(factor.eval_method.value == "python" for factor in factors):
+        raise InputError(f"{problem}: it needs at least one term, and cannot call functions.")
+    terms = tuple(tuple(f.expr for f in term.factors if f.eval_method.value == "lookup") for term in parsed)
+    return Formula(f"~{body}", terms)

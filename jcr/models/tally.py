@@ -33,6 +33,10 @@ class Tally(NamedTuple):
         """Animals caught and not released before each occasion."""
         return before(self.caught - self.released)
 
+    def of(self, group: int) -> "Tally":
+        """One group's counts, of shape (occasions,)."""
+        return Tally(*(counts[group] for counts in self))
+
 
 def before(counts: Array) -> Array:
     """The sum over earlier occasions, along the last axis."""

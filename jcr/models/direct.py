@@ -1,0 +1,169 @@
+"""What estimators that need no sampler share. They fit real data in NumPy, with nothing to compile."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from jcr.data.captures import Captures
+from jcr.data.counts import Counts
+from jcr.data.text import counted, shown
+from jcr.errors import InputError
+from jcr.models.base import Estimate, Estimator, Model, Problem, Review, Settings
+from jcr.models.layout import Array, Layout, Sample
+from jcr.models.points import Point, summarised, with_total
+from jcr.models.quantities import Quantity, and_total, block
+from jcr.models.tally import Tally, observe_tally, tally
+from jcr.status import Status
+
+FEW_RECAPTURES = 7  # the usual rule for Chapman's estimate to be free of bias
+
+
+class DirectEstimator(Estimator):
+    """Formulas divide by counts that may be 0. The status and the warnings report that, not NumPy."""
+
+    compiled: ClassVar[bool] = False
+
+    @abstractmethod
+    def solve(self, statistics: Any) -> Estimate:
+        """Fit one data set, in the array namespace of its statistics."""
+
+    @abstractmethod
+    def explain(self, statistics: Any, estimate: Estimate) -> Review:
+        """See `Estimator.review`."""
+
+    def estimate(self, key: Array, statistics: Any, attempt: Array) -> Estimate:
+        with np.errstate(all="ignore"):
+            return self.solve(statistics)
+
+    def review(self, statistics: Any, estimate: Estimate) -> Review:
+        with np.errstate(all="ignore"):
+            return self.explain(statistics, estimate)
+
+    def in_groups(self, remarks: Iterable[Iterable[str]]) -> list[str]:
+        """Put each group's name before the remarks about it."""
+        return [
+            remark if group is None else f"Group {shown(group)}: {remark}"
+            for group, found in zip(self.layout.groups, remarks, strict=True)
+            for remark in found
+        ]
+
+    def table(self, columns: dict[str, Any]) -> pd.DataFrame:
+        """A table with a block of rows for each group. Columns broadcast to (groups, rows)."""
+        names = np.array(self.layout.groups, dtype=object)[:, None]
+        arrays = np.broadcast_arrays(names, *map(np.asarray, columns.values()))
+        frame = pd.DataFrame({name: a.ravel() for name, a in zip(["group", *columns], arrays, strict=True)})
+        return frame.replace([np.inf, -np.inf], np.nan)
+
+
+def screen(counts: Tally, defined: Array) -> Array:
+    """The status of a data set. One group without an estimate is enough."""
+    xp = counts.caught.__array_namespace__()
+    status = xp.where(defined, int(Status.OK), int(Status.UNDEFINED))
+    status = xp.where((counts.recaptured.sum(-1) == 0).any(), int(Status.NO_RECAPTURES), status)
+    return xp.where((counts.seen == 0).any(), int(Status.NO_CAPTURES), status)
+
+
+def need_occasions(name: str, layout: Layout, least: int) -> None:
+    """Refuse a study that is too short for a model."""
+    sampled = int(layout.sampled.sum())
+    if sampled < least:
+        raise InputError(f"{name} needs at least {least} sampled occasions, not {sampled}.")
+
+
+def check_switch(name: str, value: Any) -> None:
+    """Refuse an option that should be on or off and is something else."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def abundance_remarks(counts: Tally, estimate: float, sd: float, upper: float) -> Iterator[str]:
+    """What one group's counts leave in doubt about an estimate of N."""
+    seen, recaptures = int(counts.seen), int(counts.recaptured.sum())
+    if not seen:
+        yield "No animal was caught, so the data say nothing about N."
+    elif not recaptures:
+        outcome = "The estimate is undefined." if np.isnan(estimate) else "Do not rely on the figure given."
+        yield f"There are no recaptures, so the data set no upper limit on N. {outcome}"
+    elif np.isfinite(estimate):
+        if recaptures < FEW_RECAPTURES and estimate > seen:
+            yield f"N rests on only {counted(recaptures, 'recapture')}, so it may be badly biased."
+        if estimate < seen * (1 - 1e-9):
+            yield (
+                f"The estimate, {estimate:,.2f}, is below the number seen, {seen:,}. It is reported as "
+                "computed, and the limits are raised to the number seen."
+            )
+        if sd == 0:
+            yield "The standard error is 0 only because the counts leave the formula no variation to measure."
+        elif np.isnan(upper):
+            yield "These counts set no upper limit on N."
+
+
+class AbundanceModel(Model):
+    """A formula for the size of a closed population. By default it reads counts by occasion."""
+
+    _methods: ClassVar[tuple[str, ...]] = ("exact",)
+    _least_occasions: ClassVar[int] = 2
+    _with_losses: ClassVar[str] = "They leave the marked pool, and N is the size while the catches were made."
+
+    @abstractmethod
+    def _point(self, statistics: Any, settings: Settings) -> Point:
+        """N for each group."""
+
+    def _reduce(self, sample: Sample, layout: Layout) -> Any:
+        return tally(sample, len(layout.groups))
+
+    def _tally(self, statistics: Any) -> Tally:
+        return statistics
+
+    def _review(self, statistics: Any, estimator: "AbundanceEstimator") -> Review:
+        """Warnings and tables of this model's own."""
+        return Review()
+
+    def _estimator(self, layout: Layout, settings: Settings) -> Estimator:
+        need_occasions(self._name, layout, self._least_occasions)
+        return AbundanceEstimator(self, layout, settings)
+
+    def _prepare(self, data: Captures | Counts, by: Sequence[str], settings: Settings) -> Problem:
+        layout, counts = observe_tally(data, by)
+        return Problem(self._estimator(layout, settings), counts)
+
+
+class AbundanceEstimator(DirectEstimator):
+    """N for each group and in total."""
+
+    model: AbundanceModel
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        return block("N", and_total(self.layout.groups))
+
+    def statistics(self, sample: Sample) -> Any:
+        return self.model._reduce(sample, self.layout)
+
+    def solve(self, statistics: Any) -> Estimate:
+        counts = self.model._tally(statistics)
+        xp = counts.caught.__array_namespace__()
+        point = self.model._point(statistics, self.settings)
+        summary = summarised([with_total(point, self.layout)])
+        return Estimate(summary, screen(counts, xp.isfinite(point.estimate + point.upper).all()))
+
+    def explain(self, statistics: Any, estimate: Estimate) -> Review:
+        counts, summary = self.model._tally(statistics), estimate.summary
+        own = self.model._review(statistics, self)
+        remarks = self.in_groups(
+            abundance_remarks(counts.of(g), summary.estimate[g], summary.sd[g], summary.upper[g])
+            for g in range(len(self.layout.groups))
+        )
+        losses = loss_remarks(counts, self.model._with_losses)
+        return Review([*own.warnings, *remarks, *losses], own.criteria, own.tables)
+
+
+def loss_remarks(counts: Tally, treatment: str) -> list[str]:
+    """Say how a closed model treats losses on capture. Those of the last catch cannot matter."""
+    lost = int((counts.removed * (counts.caught > 0)).max(-1).sum())
+    return (
+        [f"{counted(lost, 'animal')} left the study on capture before its end. {treatment}"] if lost else []
+    )

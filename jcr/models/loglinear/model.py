@@ -1,0 +1,76 @@
+"""The log-linear model's options, limits and variants."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from jcr.data.captures import Captures
+from jcr.data.counts import Counts
+from jcr.errors import InputError
+from jcr.models.base import Estimator, Model, Problem, Settings
+from jcr.models.direct import check_switch, need_occasions
+from jcr.models.layout import Layout
+from jcr.models.loglinear.report import ReportingEstimator
+from jcr.models.loglinear.terms import build_columns, parse_terms
+from jcr.models.turnover_points import read_intervals
+
+MOST_OCCASIONS = 16
+MOST_OCCASIONS_IN_A_STUDY = 10
+MOST_CELLS = 2**18
+
+_VARIANTS = ("", ",chao", ",darroch", ",trap", ",entry", ",exit", ",entry,exit")
+
+
+@dataclass(frozen=True)
+class LogLinear(Model):
+    """A Poisson regression on the counts of all observable histories (Cormack 1989).
+
+    Attributes:
+        terms: Any of main, equal, entry, exit, trap, darroch and chao, pooled occasions such as 2+3, and
+            interactions such as 1:2, in a list or with commas. An occasion in no pool has its own p.
+        drop_negative: Hold entry and exit terms at 0 where they would be negative. Chao's always are.
+        evans_bonett: Add 0.5^(T-1) to every count, which lessens the bias of small samples.
+        intervals: The times between occasions. With them, phi is survival for one unit of time.
+    """
+
+    terms: str | Sequence[str] = "main"
+    drop_negative: bool = False
+    evans_bonett: bool = False
+    intervals: Sequence[float] | None = None
+
+    _name = "loglinear"
+    _methods = ("ml",)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "terms", ",".join(parse_terms(self.terms)))
+        object.__setattr__(self, "intervals", read_intervals(self.intervals))
+        check_switch("drop_negative", self.drop_negative)
+        check_switch("evans_bonett", self.evans_bonett)
+
+    def _estimator(self, layout: Layout, settings: Settings) -> Estimator:
+        need_occasions(self._name, layout, 2)
+        occasions, groups = int(layout.sampled.sum()), len(layout.groups)
+        most = MOST_OCCASIONS_IN_A_STUDY if settings.study else MOST_OCCASIONS
+        if occasions > most:
+            raise InputError(
+                f"loglinear fits a count for each of the 2^T - 1 histories, so its limit is {most} occasions"
+                f"{' in a study' * settings.study}, not {occasions:,}. Pool occasions, or use closed or jolly-seber."
+            )
+        if groups * 2**occasions > MOST_CELLS:
+            raise InputError(
+                f"{groups:,} groups on {occasions} occasions are past loglinear's limit of {MOST_CELLS:,} "
+                "histories in all. Fit fewer groups at a time."
+            )
+        build_columns(parse_terms(self.terms), layout.sampled)
+        read_intervals(self.intervals, layout.occasions)
+        return ReportingEstimator(self, layout, settings)
+
+    def _candidates(
+        self, data: Captures | Counts, by: Sequence[str], settings: Settings
+    ) -> Mapping[str, Problem]:
+        """The usual models that the occasions allow, after this one."""
+        found = {str(self.terms): self._prepare(data, by, settings)}
+        for terms in (effort + more for effort in ("equal", "main") for more in _VARIANTS):
+            with suppress(InputError):  # not identified on so few occasions
+                found[terms] = replace(self, terms=terms)._prepare(data, by, settings)
+        return found

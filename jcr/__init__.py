@@ -1,1 +1,126 @@
-"""Capture-recapture in JAX."""
+"""Capture-recapture in JAX: fit one data set, or a whole simulation study in one jitted call.
+
+Names are imported when they are first used, so that `jcr --help` and the closed forms never wait for JAX.
+"""
+
+from importlib import import_module as _import
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+from jcr.errors import InputError, ResultWarning
+
+__version__ = "0.1.0"
+
+if _TYPE_CHECKING:
+    from jcr import likelihoods
+    from jcr._check import check
+    from jcr._compare import compare
+    from jcr._fit import fit
+    from jcr._sensitivity import sensitivity
+    from jcr.data import datasets
+    from jcr.data.captures import Captures
+    from jcr.data.counts import Counts
+    from jcr.data.reading import read
+    from jcr.models.cjs import CJS
+    from jcr.models.classical import (
+        Bailey,
+        Chao,
+        Chapman,
+        Darroch,
+        Jackknife,
+        Jolly,
+        Petersen,
+        Schnabel,
+        Schumacher,
+    )
+    from jcr.models.closed import Closed
+    from jcr.models.jolly_seber import JollySeber
+    from jcr.models.layout import Sample
+    from jcr.models.loglinear import LogLinear
+    from jcr.models.movement import Movement
+    from jcr.models.multisite import Multisite
+    from jcr.models.robust import Robust
+    from jcr.models.sequential import Sequential
+    from jcr.results.fit import Fit
+    from jcr.results.storage import load
+    from jcr.results.study import Study
+    from jcr.studies.design import Design
+    from jcr.studies.planning import plan
+    from jcr.studies.program import Program
+    from jcr.studies.running import study
+    from jcr.studies.simulating import simulate
+
+_MODULES = {"datasets": "data.datasets", "likelihoods": "likelihoods"}
+_HOMES = {
+    "Captures": "data.captures",
+    "Counts": "data.counts",
+    "Design": "studies.design",
+    "Fit": "results.fit",
+    "Program": "studies.program",
+    "Sample": "models.layout",
+    "Study": "results.study",
+    "check": "_check",
+    "compare": "_compare",
+    "fit": "_fit",
+    "load": "results.storage",
+    "plan": "studies.planning",
+    "read": "data.reading",
+    "sensitivity": "_sensitivity",
+    "simulate": "studies.simulating",
+    "study": "studies.running",
+}
+
+__all__ = [
+    "CJS",
+    "Bailey",
+    "Captures",
+    "Chao",
+    "Chapman",
+    "Closed",
+    "Counts",
+    "Darroch",
+    "Design",
+    "Fit",
+    "InputError",
+    "Jackknife",
+    "Jolly",
+    "JollySeber",
+    "LogLinear",
+    "Movement",
+    "Multisite",
+    "Petersen",
+    "Program",
+    "ResultWarning",
+    "Robust",
+    "Sample",
+    "Schnabel",
+    "Schumacher",
+    "Sequential",
+    "Study",
+    "check",
+    "compare",
+    "datasets",
+    "fit",
+    "likelihoods",
+    "load",
+    "plan",
+    "read",
+    "sensitivity",
+    "simulate",
+    "study",
+]
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'jcr' has no attribute {name!r}")
+    if name in _MODULES:
+        return _import(f"jcr.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(_import(f"jcr.{_HOMES[name]}"), name)
+    registry = _import("jcr.models.registry")
+    return registry.model_class(registry.MODEL_CLASSES[name])
+
+
+def __dir__() -> list[str]:
+    return __all__

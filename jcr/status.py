@@ -4,7 +4,7 @@ from enum import IntEnum
 
 
 class Status(IntEnum):
-    """Only `NOT_MIXED` and `NOT_CONVERGED` can be mended by more effort."""
+    """Saved studies hold these codes, so a code never changes its meaning."""
 
     OK = 0
     NOT_MIXED = 1
@@ -18,6 +18,8 @@ class Status(IntEnum):
     def label(self) -> str:
         return self.name.lower()
 
+
+MENDABLE = (Status.NOT_MIXED, Status.NOT_CONVERGED)  # by more effort
 
 MEANING = {
     Status.NOT_MIXED: "the chains did not mix, even after refits with more effort",

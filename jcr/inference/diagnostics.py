@@ -1,22 +1,9 @@
 """Bulk ESS and split R-hat of rank-normalised draws (Vehtari et al. 2021), on the device."""
 
-from typing import Any
-
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from scipy.special import ndtri
-
-from jcr.inference.summary import Summary
-
-LEAST_ESS = 200
-MOST_R_HAT = 1.05
-
-
-def mixed(summary: Summary) -> Any:
-    """Whether each quantity's chains are good enough to report. NaN is not."""
-    return (summary.ess >= LEAST_ESS) & (summary.r_hat <= MOST_R_HAT)
 
 
 def diagnose(draws: Array, ordered: Array) -> tuple[Array, Array]:
@@ -75,5 +62,5 @@ def _ess(chains: Array) -> Array:
     covariance = jnp.fft.irfft(power, padded)[: length // 2 * 2] / length
     within, total = _variances(chains)
     correlation = (1 - (within - covariance) / total).at[0].set(1)
-    pairs = jax.lax.cummin(jnp.maximum(correlation.reshape(-1, 2).sum(axis=1), 0))
+    pairs = lax.cummin(jnp.maximum(correlation.reshape(-1, 2).sum(axis=1), 0))
     return chains.size / jnp.maximum(2 * jnp.sum(pairs) - 1, 1e-3)

@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+LEAST_ESS = 200
+MOST_R_HAT = 1.05
+
 
 class Summary(NamedTuple):
     """Arrays of shape (quantities,), with NaN for what does not exist or does not apply."""
@@ -19,3 +22,8 @@ def without_chains(estimate: Any, sd: Any, lower: Any, upper: Any, median: Any =
     """The summary of an exact, closed-form or maximum likelihood result, in NumPy or JAX."""
     missing = estimate * float("nan")
     return Summary(estimate, missing if median is None else median, sd, lower, upper, missing, missing)
+
+
+def mixed(summary: Summary) -> Any:
+    """Whether each quantity's chains are good enough to report. NaN is not."""
+    return (summary.ess >= LEAST_ESS) & (summary.r_hat <= MOST_R_HAT)

@@ -25,6 +25,7 @@ class Settings:
     chains: int = 4
     draws: int = 1000  # kept from each chain
     study: bool = False  # True lets an estimator skip what only a single fit reports
+    automatic: bool = False  # no method was named, so a model may swap it for one that suits the layout
 
 
 class Estimate(NamedTuple):
@@ -43,6 +44,8 @@ class Review:
     warnings: Sequence[str] = ()
     criteria: Mapping[str, float | None] = field(default_factory=dict)  # dic, aic, deviance, ...
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    priors: Mapping[str, Any] = field(default_factory=dict)  # those in force, defaults included
+    predictors: Mapping[str, Any] = field(default_factory=dict)  # for `Fit.predict`: JSON data and arrays
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Estimator(ABC):
     settings: Settings
 
     compiled: ClassVar[bool] = True  # False: real data run in NumPy, at once, and `key` is None
+    single_precision: ClassVar[bool] = True  # False: a study refuses to run it in float32
     attempts: ClassVar[int] = 1  # the most times that one data set is fitted
 
     @property

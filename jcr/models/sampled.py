@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import jax.numpy as jnp
 import numpy as np
 
-from jcr.inference.diagnostics import mixed
 from jcr.inference.reduction import summarise
+from jcr.inference.summary import mixed
 from jcr.models.base import Estimate, Estimator
 from jcr.models.layout import Array
 from jcr.status import Status

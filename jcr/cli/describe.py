@@ -1,0 +1,50 @@
+"""`jcr describe`."""
+
+import argparse
+from typing import Any
+
+from jcr.cli import flags
+
+
+def add_command(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "describe",
+        run,
+        "check a data set and count what it holds",
+        "jcr describe harvestmen",
+        "jcr describe birds.inp --inp-groups male,female",
+    )
+    flags.add_data(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from jcr.data.text import counted, listing
+    from jcr.results.display import as_text
+
+    facts = flags.read_data(arguments).describe(arguments.by)
+    if arguments.json:
+        flags.print_json(facts)
+        return
+    where = f" at {counted(facts['sites'], 'site')}" if facts.get("sites") else ""
+    print(
+        f"{counted(facts['animals'], 'animal')} on {counted(facts['occasions'], 'occasion')}{where}, {facts['losses']:,} lost on capture"
+    )
+    if facts["columns"]:
+        print(f"Columns: {listing(facts['columns'], 20)}")
+    table = pd.DataFrame(
+        {"occasion": facts["labels"], "caught": facts["caught"], "recaptured": facts["recaptured"]}
+    )
+    if not all(facts["sampled"]):
+        table["note"] = ["" if sampled else "not sampled" for sampled in facts["sampled"]]
+    print(f"\n{as_text(table)}")
+    if facts["groups"]:
+        rows = [
+            (g["group"], g["animals"], g["losses"], " ".join(map(str, g["caught"])))
+            for g in facts["by_group"]
+        ]
+        print(f"\n{as_text(pd.DataFrame(rows, columns=['group', 'animals', 'losses', 'caught']))}")
+    if facts["credit"]:
+        print(f"\n{facts['credit']}")

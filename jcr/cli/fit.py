@@ -1,0 +1,58 @@
+"""`jcr fit`."""
+
+import argparse
+from typing import Any
+
+import jcr
+from jcr.cli import flags
+
+_CRITERIA = ("log_likelihood", "deviance", "df", "aic", "dic")  # always keys of the JSON
+_LONGEST_TABLE = 40
+
+
+def add_command(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "fit",
+        run,
+        "fit a model to one data set",
+        'jcr fit jolly-seber harvestmen --entry "~time*species"',
+        'jcr fit closed jaguars --prior "N=poisson(30)" --area 524 --out jaguar-fit',
+        "jcr fit schnabel campus-vehicles --by group",
+    )
+    flags.add_model(parser)
+    flags.add_data(parser)
+    flags.add_fitting(parser)
+    parser.add_argument("--out", metavar="DIR", help="write tables, draws and a report there")
+    parser.add_argument("--overwrite", action="store_true", help="let --out replace an earlier fit")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from jcr.results.display import as_text
+
+    data, model = flags.read_data(arguments), flags.make_model(arguments)
+    if arguments.out is not None:
+        from jcr.results.saved_fit import check_free
+
+        check_free(arguments.out, arguments.overwrite)  # before the wait, not after it
+    fit = jcr.fit(model, data, **flags.fitting_options(arguments))
+    if arguments.out is not None:
+        fit.save(arguments.out, overwrite=arguments.overwrite)
+    if arguments.json:
+        flags.print_json(
+            {
+                "estimates": fit.summary(),
+                "criteria": dict.fromkeys(_CRITERIA) | dict(fit.criteria),
+                **{
+                    name: getattr(fit, name)
+                    for name in ("warnings", "status", "model", "priors", "settings", "tables")
+                },
+            }
+        )
+        return
+    print(fit._text())
+    for name, table in fit.tables.items():
+        long = len(table) > _LONGEST_TABLE
+        print(
+            f"\n{name}: {len(table):,} rows, in --json and --out." if long else f"\n{name}\n{as_text(table)}"
+        )

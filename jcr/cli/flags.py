@@ -1,0 +1,179 @@
+"""Flags that several commands share, and what they turn into."""
+
+import argparse
+import json
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from jcr.errors import InputError
+from jcr.models.registry import MODELS, build_model
+
+
+def command(
+    commands: Any, name: str, run: Callable[[argparse.Namespace], None], summary: str, *examples: str
+) -> Any:
+    """Add a command, with `--json` and examples in its help."""
+    epilog = "\n  ".join(["examples:", *examples])
+    parser = commands.add_parser(
+        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", epilog=epilog
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    from jcr.results.display import strict
+
+    print(json.dumps(strict(result), allow_nan=False))
+
+
+def numbers(text: str) -> list[float]:
+    """`1,2.5,3` as a list, with whole numbers as integers."""
+    try:
+        return [int(x) if x.is_integer() else x for x in map(float, text.split(","))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write numbers with commas between, not {text!r}") from None
+
+
+def pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Repeated `NAME=VALUE` flags as a table."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        name, sign, value = (part.strip() for part in item.partition("="))
+        if not sign or not name:
+            raise InputError(f"Write {flag} NAME=VALUE, not {item!r}.")
+        if name in found:
+            raise InputError(f"{flag} gives {name} twice.")
+        found[name] = value
+    return found
+
+
+def design_value(text: str) -> Any:
+    """A value as a design file would hold it. Lists need no brackets, and distributions no quotes."""
+    for spelling in (text, f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text
+
+
+_READING: dict[str, dict[str, Any]] = {
+    "form": {"help": "histories, matrix, records, counts or inp (default: recognised from the content)"},
+    "sites": {"metavar": "FILE", "help": "every site searched, for the spatial models"},
+    "occasions": {"metavar": "FILE", "help": "a row for each occasion, with covariates such as effort"},
+    "inp_groups": {"metavar": "A,B", "help": "the groups that a MARK file counts"},
+    "inp_covariates": {"metavar": "A,B", "help": "the covariates that follow them"},
+    "pad": {"type": int, "metavar": "T", "help": "restore dropped leading zeros, up to T occasions"},
+    "letters": {"help": "characters besides 1 that mean a capture"},
+    "date_order": {"metavar": "ORDER", "help": "dmy, mdy or ymd, where dates fit more than one"},
+    "decimal": {"metavar": "MARK", "help": ". or , where numbers fit both"},
+    "encoding": {"help": "of a text file, such as cp1252"},
+    "sheet": {"help": "of a workbook, by name or number"},
+}
+
+
+def add_data(parser: Any) -> None:
+    """DATA, `--by` and the options of reading."""
+    parser.add_argument("data", metavar="DATA", help="a file, or a bundled data set such as harvestmen")
+    parser.add_argument(
+        "--by", action="append", metavar="COLUMN", help="a separate N for each value of a column"
+    )
+    reading = parser.add_argument_group("reading")
+    reading.add_argument(
+        "--columns", action="append", metavar="ROLE=NAME", help="name a column, as in id=ring"
+    )
+    for name, options in _READING.items():
+        reading.add_argument(f"--{name.replace('_', '-')}", **options)
+
+
+def read_data(arguments: argparse.Namespace) -> Any:
+    from jcr.data.sources import resolve
+
+    options = {name: getattr(arguments, name) for name in _READING}
+    return resolve(arguments.data, columns=pairs(arguments.columns, "--columns"), **options)
+
+
+def _switch(words: str) -> dict[str, Any]:
+    return {"action": "store_true", "default": None, "help": words}
+
+
+# Each is a field of the models that have it.
+MODEL_OPTIONS: dict[str, dict[str, Any]] = {
+    "p": {"metavar": "FORMULA", "help": "capture probability: ~1, ~time, ~sex, ~time*species, ~effort"},
+    "phi": {"metavar": "FORMULA", "help": "survival"},
+    "entry": {"metavar": "FORMULA", "help": "the share of N first present at each occasion"},
+    "intervals": {
+        "type": numbers,
+        "metavar": "1,2,1",
+        "help": "times between occasions; phi is then for one unit",
+    },
+    "periods": {"type": numbers, "metavar": "5,5,5", "help": "robust: the occasions in each primary period"},
+    "heterogeneity": {"metavar": "KIND", "help": "closed: mixture or logit-normal"},
+    "area": {"type": float, "help": "the area sampled, for density"},
+    "terms": {"metavar": "main,entry", "help": "loglinear: its terms"},
+    "drop_negative": _switch("loglinear: drop negative entry and exit terms, and refit"),
+    "evans_bonett": _switch("loglinear: add 0.5^(T-1) to each count"),
+    "shared": _switch("closed: groups share p"),
+    "conditional": _switch("closed: use the likelihood of the animals seen"),
+    "split": {"type": int, "metavar": "T", "help": "two-sample estimators: the first sample's last occasion"},
+    "corrected": _switch("schnabel: add 1 to the recaptures"),
+    "loss": {"help": "sequential: 0, 1, 2 or absolute"},
+    "occupancy": {"type": float, "metavar": "1", "help": "multisite: fix occupancy at 1"},
+    "site_mu": {"metavar": "FORMULA", "help": "multisite: mean log abundance"},
+    "unsampled": {
+        "type": int,
+        "metavar": "K",
+        "help": "multisite: predict for K sites that were not sampled",
+    },
+    "inhabited": _switch("multisite: those sites are known to be inhabited"),
+    "drop_movers": _switch("multisite: leave out animals caught at two sites"),
+}
+
+
+def add_model(parser: Any, repeated: Iterable[str] = ()) -> None:
+    """MODEL and its options. Those named in `repeated` collect into lists."""
+    parser.add_argument("model", metavar="MODEL", help=", ".join(MODELS))
+    group = parser.add_argument_group("model")
+    for name, options in MODEL_OPTIONS.items():
+        group.add_argument(
+            f"--{name.replace('_', '-')}", **options | ({"action": "append"} if name in repeated else {})
+        )
+    group.add_argument(
+        "--prior", action="append", metavar="NAME=SPEC", help='such as N=jeffreys or "p=beta(2,8)"'
+    )
+
+
+def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The model's options that were given."""
+    options = {name: getattr(arguments, name) for name in MODEL_OPTIONS}
+    options["priors"] = pairs(arguments.prior, "--prior") or None
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def make_model(arguments: argparse.Namespace) -> Any:
+    return build_model(arguments.model, model_options(arguments))
+
+
+def add_seed(parser: Any) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="for the random numbers (default 0)")
+
+
+def add_fitting(parser: Any) -> None:
+    """How to fit: the keyword arguments of `jcr.fit`."""
+    group = parser.add_argument_group("fitting")
+    group.add_argument("--method", help="exact, hmc, gibbs or ml, as the model allows")
+    group.add_argument("--interval", default="hpd", metavar="KIND", help="hpd (default) or equal-tail")
+    group.add_argument("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
+    group.add_argument("--chains", type=int, default=4, help="for samplers (default 4)")
+    group.add_argument("--draws", type=int, default=1000, help="kept from each chain (default 1000)")
+    add_seed(group)
+
+
+def fitting_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        name: getattr(arguments, name)
+        for name in ("method", "by", "interval", "level", "chains", "draws", "seed")
+    }

@@ -1,0 +1,89 @@
+"""The `jcr` command. Nothing here, or at the top of a command's module, imports JAX."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NoReturn
+
+import jcr
+
+_COMMANDS = (
+    "describe",
+    "fit",
+    "compare",
+    "check",
+    "sensitivity",
+    "simulate",
+    "study",
+    "plan",
+    "plot",
+    "convert",
+)
+_EXAMPLES = """examples:
+  jcr describe harvestmen
+  jcr fit jolly-seber captures.csv --entry "~time*species"
+  jcr study jolly-seber
+
+`jcr COMMAND --help` has more."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        # An abbreviation that works today would break when a longer flag is added.
+        super().__init__(
+            *args,
+            **options | {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter},
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise jcr.InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for bad input, 1 for a failure of the machine."""
+    parser = _Parser(prog="jcr", description="Capture-recapture in JAX.", epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"jcr {jcr.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if find_spec(f"jcr.cli.{name}"):
+            import_module(f"jcr.cli.{name}").add_command(commands)
+    _cache_compilations()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", jcr.ResultWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            arguments = parser.parse_args(argv)
+            arguments.run(arguments)
+        sys.stdout.flush()
+    except jcr.InputError as error:
+        return _fail(str(error), 2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        return 141
+    except (OSError, MemoryError) as error:
+        return _fail(" ".join([str(error) or "Out of memory.", *getattr(error, "__notes__", ())]), 1)
+    except KeyboardInterrupt as error:
+        return _fail(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]), 130)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"jcr: {message}", file=sys.stderr)
+    return status
+
+
+def _cache_compilations() -> None:
+    """Turn on JAX's persistent cache, unless the user has set it up. JAX reads this when it is imported."""
+    if "jax" in sys.modules or "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jcr"
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except (OSError, RuntimeError):
+        return  # without a cache, commands are only slower
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)

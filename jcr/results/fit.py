@@ -1,0 +1,118 @@
+"""The result of fitting one data set."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr.data.text import counted, listing
+from jcr.errors import InputError
+from jcr.results.display import as_card, as_text
+
+_MOST_ROWS_SHOWN = 150
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """What `jcr.fit` and `jcr.load` return. It holds NumPy and pandas objects only.
+
+    Attributes:
+        model: The model's name and options.
+        priors: Every prior in force, defaults included.
+        settings: The method, interval, level, chains, draws and seed.
+        data: The description of the data, as `jcr describe` gives it.
+        status: "ok", or why the fit should not be relied on.
+        criteria: Such as `dic` or `aic`, as the method allows.
+        warnings: What the data cannot support, and what reading left out.
+        tables: The model's further tables, by name.
+        versions: Of the libraries that made the fit.
+    """
+
+    model: Mapping[str, Any]
+    priors: Mapping[str, str]
+    settings: Mapping[str, Any]
+    data: Mapping[str, Any]
+    status: str
+    criteria: Mapping[str, float | None]
+    warnings: Sequence[str]
+    tables: Mapping[str, pd.DataFrame]
+    versions: Mapping[str, str]
+    _table: pd.DataFrame
+    _names: Sequence[tuple[str, Sequence[int | str]]]  # each row's name and index
+    _draws: np.ndarray | None  # (chains, draws, rows)
+    _predictors: Mapping[str, Any]
+
+    def summary(self) -> pd.DataFrame:
+        """One row for each quantity and group: estimate, median, sd, lower, upper, ess and r_hat.
+
+        `group` is None for a total or a shared parameter, and NaN marks what does not exist.
+        """
+        return self._table.copy()
+
+    def draws(self, quantity: str, group: str | None = None) -> np.ndarray:
+        """The (chains, draws) posterior draws of a quantity such as "N" or "phi[2]"."""
+        table = self._table
+        named = table[table["quantity"] == quantity]
+        if named.empty:
+            raise InputError(
+                f"This fit has no quantity {quantity!r}. It has {listing(table['quantity'].unique(), 20)}."
+            )
+        rows = named.index[named["group"].isna() if group is None else named["group"] == group]
+        if rows.empty:
+            raise InputError(
+                f"The groups of {quantity} are {', '.join(map(repr, named['group']))}, not {group!r}."
+            )
+        return self._sampled()[..., rows[0]].copy()
+
+    def _sampled(self) -> np.ndarray:
+        if self._draws is None:
+            raise InputError(
+                f"The {self.settings['method']} method makes no draws. Fit with hmc or gibbs to get them."
+            )
+        return self._draws
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ holds them: InferenceData for ArviZ 0.x, and a DataTree from 1.0."""
+        from jcr.results.posterior import to_arviz
+
+        return to_arviz(self._sampled(), self._names, list(self._table["group"]))
+
+    def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write tables, draws and a report that `jcr.load` opens. `overwrite` replaces an earlier fit."""
+        from jcr.results.saved_fit import save_fit
+
+        save_fit(self, directory, overwrite)
+
+    def _title(self) -> str:
+        options = [f"{name} {x}" for name, x in self.model.items() if name not in ("model", "priors")]
+        name = f"{self.model['model']} ({', '.join(options)})" if options else self.model["model"]
+        settings, data = self.settings, self.data
+        return (
+            f"{name} by {settings['method']}: {counted(data['animals'], 'animal')}, "
+            f"{counted(data['occasions'], 'occasion')}, {100 * settings['level']:g}% intervals"
+        )
+
+    def _shown(self) -> pd.DataFrame:
+        """The summary, less its longest blocks if it would fill pages."""
+        names = pd.Series([name for name, _ in self._names])
+        sizes = names.value_counts(ascending=True, sort=True)
+        return self._table[
+            names.isin(sizes.index[(sizes.cumsum() <= _MOST_ROWS_SHOWN) | (sizes == sizes.min())])
+        ]
+
+    def _left_out(self) -> str:
+        hidden = {self._names[i][0]: None for i in self._table.index.difference(self._shown().index)}
+        return f"Not shown: {', '.join(hidden)}. They are in summary(), --json and --out." if hidden else ""
+
+    def _text(self) -> str:
+        criteria = ", ".join(f"{name} {x:.6g}" for name, x in self.criteria.items() if x is not None)
+        return "\n\n".join(filter(None, [self._title(), as_text(self._shown()), self._left_out(), criteria]))
+
+    def __repr__(self) -> str:
+        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return as_card(f"{self._title()}. {self._left_out()}", self._shown(), self.warnings)

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public():
+    """The folder of data sets from GPL-licensed R packages, which the project cannot hold."""
+    folder = os.environ.get("JCR_PUBLIC_DATA", "")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set JCR_PUBLIC_DATA to a folder with the data sets of Rcapture, RMark, FSA and R2ucare")
+    return Path(folder)
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield

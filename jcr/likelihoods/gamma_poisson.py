@@ -1,27 +1,30 @@
 """Smith's (1988) posterior: w = 1/N is Gamma(shape, rate), cut off where N would be under `least`."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from jcr.likelihoods.backend import Array, bisect, gamma_quantile, special
 
 
-class Posterior(NamedTuple):
+@dataclass(frozen=True)
+class Posterior:
     """Arrays of one shape, in NumPy or JAX. What does not exist comes back infinite or NaN."""
 
     shape: Array
     rate: Array
     least: Array
 
-    def _mass(self, power: int) -> Array:
-        """The share of Gamma(shape + power, rate) that the cut leaves."""
-        xp = self.shape.__array_namespace__()
-        shape = self.shape + power
+    @cached_property
+    def _mass(self) -> dict[int, Array]:
+        """For each power, the share of Gamma(shape + power, rate) that the cut leaves."""
+        xp, powers = self.shape.__array_namespace__(), range(-2, 3)
+        shape = xp.stack([self.shape + power for power in powers])
         mass = special(xp).gammainc(xp.where(shape > 0, shape, 1), self.rate / self.least)
-        return xp.where((shape > 0) & (mass > 0), mass, xp.nan)
+        return dict(zip(powers, xp.where((shape > 0) & (mass > 0), mass, xp.nan), strict=True))
 
     def estimate(self, x: int) -> Array:
         """The best N under the loss (w - ŵ)²/w^x: E[w^-x]/E[w^(1-x)], or rate/(shape - x) if uncut."""
-        return self.rate / (self.shape - x) * self._mass(-x) / self._mass(1 - x)
+        return self.rate / (self.shape - x) * self._mass[-x] / self._mass[1 - x]
 
     def risk(self, x: int) -> Array:
         """The posterior expectation of that loss, E[w^(2-x)] - E[w^(1-x)]²/E[w^-x]."""
@@ -32,7 +35,7 @@ class Posterior(NamedTuple):
         """E|w - median|."""
         xp = self.shape.__array_namespace__()
         below = special(xp).gammainc(self.shape + 1, self.rate / self.quantiles(0.5)[0])
-        return (1 - 2 * below / self._mass(1)) / self.estimate(0)
+        return (1 - 2 * below / self._mass[1]) / self.estimate(0)
 
     def variance(self) -> Array:
         """The variance of N."""
@@ -41,7 +44,7 @@ class Posterior(NamedTuple):
     def quantiles(self, *probabilities: float) -> Array:
         """Quantiles of N, stacked on a new first axis."""
         xp = self.shape.__array_namespace__()
-        mass = self._mass(0)
+        mass = self._mass[0]
         points = gamma_quantile(self.shape, xp.stack([(1 - p) * mass for p in probabilities]))
         return xp.where(mass > 0, self.rate / points, xp.nan)
 
@@ -52,7 +55,7 @@ class Posterior(NamedTuple):
         and at e^r times that. So the search is over r alone.
         """
         xp = self.shape.__array_namespace__()
-        mass, cut = self._mass(0), self.rate / self.least
+        mass, cut = self._mass[0], self.rate / self.least
 
         def ends(r: Array) -> Array:
             small = (self.shape + 1) * r / xp.expm1(r)

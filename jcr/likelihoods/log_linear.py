@@ -65,7 +65,9 @@ def regress(design: np.ndarray, counts: Array, bounded: np.ndarray) -> Regressio
 
     flat = xp.log(xp.maximum(total, 1) / len(design))[..., None] * identity[0]
     beta, converged = iterate(xp, step, (flat, total == 0), MOST_STEPS)
-    held = bounded & (beta <= 0)
+    # Small counts often put the free maximum exactly on the bound. Rounding must not decide the side.
+    held = bounded & (beta < max(1e-8, 30 * rounding))
+    beta = xp.where(held, 0, beta)
     covariance = xp.linalg.inv(without(held, curvature(beta)[1])) * ~held[..., None]
     return Regression(beta, covariance, held, converged)
 

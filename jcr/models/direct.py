@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,25 +23,9 @@ FEW_RECAPTURES = 7  # the usual rule for Chapman's estimate to be free of bias
 
 
 class DirectEstimator(Estimator):
-    """Formulas divide by counts that may be 0. The status and the warnings report that, not NumPy."""
+    """Its functions take the array namespace of their statistics, and draw nothing."""
 
     compiled: ClassVar[bool] = False
-
-    @abstractmethod
-    def solve(self, statistics: Any) -> Estimate:
-        """Fit one data set, in the array namespace of its statistics."""
-
-    @abstractmethod
-    def explain(self, statistics: Any, estimate: Estimate) -> Review:
-        """See `Estimator.review`."""
-
-    def estimate(self, key: Array, statistics: Any, attempt: Array) -> Estimate:
-        with np.errstate(all="ignore"):
-            return self.solve(statistics)
-
-    def review(self, statistics: Any, estimate: Estimate) -> Review:
-        with np.errstate(all="ignore"):
-            return self.explain(statistics, estimate)
 
     def in_groups(self, remarks: Iterable[Iterable[str]]) -> list[str]:
         """Put each group's name before the remarks about it."""
@@ -143,14 +128,14 @@ class AbundanceEstimator(DirectEstimator):
     def statistics(self, sample: Sample) -> Any:
         return self.model._reduce(sample, self.layout)
 
-    def solve(self, statistics: Any) -> Estimate:
+    def estimate(self, key: Array, statistics: Any, attempt: Array) -> Estimate:
         counts = self.model._tally(statistics)
         xp = counts.caught.__array_namespace__()
         point = self.model._point(statistics, self.settings)
         summary = summarised([with_total(point, self.layout)])
         return Estimate(summary, screen(counts, xp.isfinite(point.estimate + point.upper).all()))
 
-    def explain(self, statistics: Any, estimate: Estimate) -> Review:
+    def review(self, statistics: Any, estimate: Estimate) -> Review:
         counts, summary = self.model._tally(statistics), estimate.summary
         own = self.model._review(statistics, self)
         remarks = self.in_groups(
@@ -158,7 +143,7 @@ class AbundanceEstimator(DirectEstimator):
             for g in range(len(self.layout.groups))
         )
         losses = loss_remarks(counts, self.model._with_losses)
-        return Review([*own.warnings, *remarks, *losses], own.criteria, own.tables)
+        return replace(own, warnings=[*own.warnings, *remarks, *losses])
 
 
 def loss_remarks(counts: Tally, treatment: str) -> list[str]:

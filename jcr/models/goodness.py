@@ -27,7 +27,7 @@ class Component(NamedTuple):
 
 
 def releases(histories: np.ndarray, freq: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """(2, T, T + 1): marked and new animals released at t, by their next capture. The last column is never."""
+    """(2, T, T + 1): marked and new animals released at t, by next capture. The last column is never."""
     occasions = histories.shape[1]
     row, occasion = np.nonzero(histories)
     first, last = np.diff(row, prepend=-1) != 0, np.diff(row, append=len(freq)) != 0

@@ -76,4 +76,5 @@ def summarised(points: Sequence[Point]) -> Summary:
     ]
     table = xp.concatenate([xp.stack(point).reshape(5, point[0].size) for point in filled], axis=1)
     estimate, variance, lower, upper, median = xp.where(xp.isfinite(table), table, xp.nan)
-    return without_chains(estimate, xp.sqrt(xp.maximum(variance, 0)), lower, upper, median)
+    sd = xp.where(xp.isnan(estimate), xp.nan, xp.sqrt(xp.maximum(variance, 0)))
+    return without_chains(estimate, sd, lower, upper, median)

@@ -17,6 +17,7 @@ from jcr.models.tally import Tally
 
 _JEFFREYS, _MARKED = Prior("jeffreys"), Prior("marked")
 _SPELLINGS = {"gamma(0,0)": _JEFFREYS, "gamma(1,marked)": _MARKED, "marked": _MARKED}
+_NAMES = {_JEFFREYS: "gamma(0, 0)", _MARKED: "gamma(1, marked)"}
 _POWERS = (0, 1, 2)
 
 
@@ -50,7 +51,8 @@ class Sequential(AbundanceModel):
             raise InputError("sequential takes one prior: w=gamma(shape, rate) on w = 1/N, or N=jeffreys.")
         if priors.get("w", _JEFFREYS).family not in ("gamma", "jeffreys", "marked"):
             raise InputError(
-                f"The prior on w must be gamma(shape, rate), gamma(0, 0) or gamma(1, marked), not {priors['w']}."
+                f"The prior on w must be gamma(shape, rate), gamma(0, 0) or gamma(1, marked), "
+                f"not {priors['w']}."
             )
         object.__setattr__(self, "loss", losses[str(self.loss)])
         object.__setattr__(self, "priors", priors)
@@ -74,7 +76,8 @@ class Sequential(AbundanceModel):
         return lower.__array_namespace__().maximum(lower, posterior.least), upper, median
 
     def _point(self, statistics: Tally, settings: Settings) -> Point:
-        posterior = Posterior(*(part[:, -1] for part in self._posterior(statistics)))
+        each = self._posterior(statistics)
+        posterior = Posterior(each.shape[:, -1], each.rate[:, -1], each.least[:, -1])
         lower, upper, median = self._limits(posterior, settings)
         estimate = median if isinstance(self.loss, str) else posterior.estimate(self.loss)
         return Point(estimate, posterior.variance(), lower, upper, median)
@@ -97,10 +100,12 @@ class Sequential(AbundanceModel):
             **{f"risk_{x}": posterior.risk(x) for x in _POWERS},
             "risk_absolute": posterior.absolute_risk(),
         }
+        prior = self.priors.get("w", _JEFFREYS)
         last = zip(posterior.shape[:, -1], median[:, -1], statistics.recaptured.sum(-1), strict=True)
         return Review(
             estimator.in_groups(self._remarks(*group) for group in last),
             tables={"sequence": estimator.table(columns)},
+            priors={"w": _NAMES.get(prior, prior)},
         )
 
     def _remarks(self, shape: float, median: float, recaptures: float) -> list[str]:

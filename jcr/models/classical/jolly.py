@@ -69,13 +69,13 @@ class JollyEstimator(DirectEstimator):
     def _formulas(self, statistics: Returns) -> Demography:
         return jolly(*(part[:, self.layout.sampled] for part in (*statistics.counts, *statistics[1:])))
 
-    def solve(self, statistics: Returns) -> Estimate:
+    def estimate(self, key: Array, statistics: Returns, attempt: Array) -> Estimate:
         xp, found = statistics.missed.__array_namespace__(), self._formulas(statistics)
         named = {"N_t": found.size, "recruits": found.recruits, "p": found.p, "phi": found.phi}
         summary = summarised(self.schedule.points(named, statistics.counts.caught, self.settings.level))
         return Estimate(summary, screen(statistics.counts, xp.isfinite(summary.estimate + summary.sd).all()))
 
-    def explain(self, statistics: Returns, estimate: Estimate) -> Review:
+    def review(self, statistics: Returns, estimate: Estimate) -> Review:
         warnings = self.in_groups(
             self._remarks(statistics, estimate, g) for g in range(len(self.layout.groups))
         )
@@ -118,6 +118,6 @@ class JollyEstimator(DirectEstimator):
         least = np.minimum(recaptured, returned[inner - 1])
         if len(thin := inner[(least > 0) & (least < FEW)]):
             yield (
-                f"On occasion {listing(thin)}, under {FEW} animals were recaptured or were seen again, so the "
-                "estimates may be biased and their errors too small. jolly-seber copes better with sparse data."
+                f"On occasion {listing(thin)}, under {FEW} animals were recaptured or were seen again, so "
+                "the estimates may be biased and their errors too small. jolly-seber suits sparse data."
             )

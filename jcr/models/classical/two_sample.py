@@ -52,8 +52,8 @@ class TwoSample(AbundanceModel):
         last, split = np.flatnonzero(layout.sampled)[-1], self._split(layout)
         if layout.sampled[split:last].any():
             raise InputError(
-                f"{self._name} needs two samples, and these counts have {layout.sampled.sum()}. Counts do not "
-                "say when a recaptured animal was marked, so only the last occasion can be the second "
+                f"{self._name} needs two samples, and these counts have {layout.sampled.sum()}. Counts do "
+                "not say when a recaptured animal was marked, so only the last occasion can be the second "
                 f"sample: set split to {last}. To use every recapture, fit schnabel, darroch or closed."
             )
         first = Tally(*(part[:, :last] for part in counts))

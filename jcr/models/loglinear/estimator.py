@@ -81,14 +81,14 @@ class LogLinearEstimator(DirectEstimator):
         """The counts that are fitted."""
         return statistics.histories + (2 / len(self.design) if self.model.evans_bonett else 0)
 
-    def solve(self, statistics: Cells) -> Estimate:
+    def estimate(self, key: Array, statistics: Cells, attempt: Array) -> Estimate:
         counts, level = statistics.counts, self.settings.level
         xp = counts.caught.__array_namespace__()
         fit = regress(self.design[1:], self.response(statistics), self.bounded)
         size = self._size(fit, counts.seen)
         points = [with_total(size, self.layout)]
         if self.schedule.spans:
-            points += self.schedule.points(self._demography(fit), counts.caught, level)
+            points += self.schedule.points(self._demography(fit, counts.seen), counts.caught, level)
         status = screen(counts, xp.isfinite(size.estimate + size.upper).all())
         status = xp.where((status == Status.OK) & ~fit.converged.all(), int(Status.NOT_CONVERGED), status)
         return Estimate(summarised(points), status, extra=None if self.settings.study else fit)
@@ -123,8 +123,8 @@ class LogLinearEstimator(DirectEstimator):
                 leaving[i, column.occasions[0] - 1] = 1
         return [missed, entry, leaving]
 
-    def _demography(self, fit: Regression) -> dict[str, tuple[Array, Array]]:
-        """Estimates with delta-method variances. Complex steps give the derivatives in NumPy and JAX alike."""
+    def _demography(self, fit: Regression, seen: Array) -> dict[str, tuple[Array, Array]]:
+        """Estimates with delta-method variances. Complex steps give derivatives in NumPy and JAX alike."""
         xp = fit.coefficients.__array_namespace__()
         nudged = fit.coefficients[:, None] + 1j * _STEP * np.eye(len(self.columns))
         values = demography(nudged[..., 0], *(nudged @ reader for reader in self._readers))
@@ -132,8 +132,9 @@ class LogLinearEstimator(DirectEstimator):
         for name, value in zip(("N_t", "recruits", "p", "phi"), values, strict=True):
             estimate, slope = value[:, 0].real, value.imag / _STEP
             variance = (slope * (fit.covariance @ slope)).sum(1)
-            known = variance < unbounded_variance(estimate) * (1 + estimate**2) / 100
-            if name in ("N_t", "recruits"):
+            count = name in ("N_t", "recruits")
+            known = variance < unbounded_variance(seen) * (estimate**2 + (seen[:, None] if count else 1))
+            if count:
                 # The Poisson model also lets the true count vary. That is no error of the estimate.
                 variance = variance - xp.maximum(estimate, 0)
             span = self.schedule.spans.get(name, slice(0))

@@ -54,7 +54,8 @@ class LogLinear(Model):
         if occasions > most:
             raise InputError(
                 f"loglinear fits a count for each of the 2^T - 1 histories, so its limit is {most} occasions"
-                f"{' in a study' * settings.study}, not {occasions:,}. Pool occasions, or use closed or jolly-seber."
+                f"{' in a study' * settings.study}, not {occasions:,}. Pool occasions, or use closed or "
+                "jolly-seber."
             )
         if groups * 2**occasions > MOST_CELLS:
             raise InputError(

@@ -29,7 +29,7 @@ def tail(statistic: np.ndarray, df: np.ndarray) -> np.ndarray:
 
 
 class ReportingEstimator(LogLinearEstimator):
-    def explain(self, statistics: Cells, estimate: Estimate) -> Review:
+    def review(self, statistics: Cells, estimate: Estimate) -> Review:
         fit, counts = estimate.extra, self.response(statistics)
         log_fitted = fit.coefficients @ self.design[1:].T
         fitted = np.exp(log_fitted)
@@ -144,8 +144,8 @@ class ReportingEstimator(LogLinearEstimator):
             )
         if fit.held[g].any():
             yield (
-                f"Dropped for being negative: {listing(names[fit.held[g]], 14)}. Standard errors take a dropped "
-                "term as known to be 0."
+                f"Dropped for being negative: {listing(names[fit.held[g]], 14)}. Standard errors take a "
+                "dropped term as known to be 0."
             )
         yield from out_of_range(self.quantities, group, summary.estimate)
         if tail(np.array(deviance), np.array(df)) < POOR_FIT:
@@ -161,7 +161,10 @@ class ReportingEstimator(LogLinearEstimator):
             advice = (
                 "Prefer N_t." if self.schedule.spans else "Beside these other terms, N_t is not identified."
             )
-            yield f"With {listing(turnover)} terms, N extrapolates to the history never caught. {advice}"
+            yield (
+                f"With {listing(turnover)} terms, N is an extrapolation to the history never caught. It is "
+                f"not the number of animals ever present, and can be several times that. {advice}"
+            )
         pooled = {t for c in self.columns if c.term == "main" and len(c.occasions) > 1 for t in c.occasions}
         if "entry" in turnover and 0 in pooled:
             yield "With the first occasion's p pooled, the model assumes no entry before the second."
@@ -169,8 +172,8 @@ class ReportingEstimator(LogLinearEstimator):
             yield "With the last occasion's p pooled, the model assumes no exit in the last interval."
         if {"chao", "darroch"} & set(self.terms):
             yield (
-                "N is weakly identified when animals differ in catchability: models that fit equally well can "
-                "disagree widely. Chao's terms give a lower bound."
+                "N is weakly identified when animals differ in catchability: models that fit equally well "
+                "can disagree widely. Chao's terms give a lower bound."
             )
         if self.model.drop_negative and not turnover:
             yield "drop_negative has no effect without entry or exit terms."

@@ -106,7 +106,7 @@ def _term_columns(term: str, numbers: list[int], missed: np.ndarray) -> Iterator
         for j in range(3, count + 1):
             yield Column(f"chao{j}", term, (), np.maximum(0, captures - j + 1))
     else:
-        products = {
+        products: dict[str, list[tuple[int, ...]]] = {
             "entry": [tuple(range(length)) for length in range(2, count)],
             "exit": [tuple(range(count - length, count)) for length in range(2, count)],
             "trap": [(t, t + 1) for t in range(count - 1)],
@@ -115,7 +115,7 @@ def _term_columns(term: str, numbers: list[int], missed: np.ndarray) -> Iterator
             factors = [f"x{numbers[t]}" for t in product]
             if len(product) > 4 and product[-1] - product[0] < len(product):
                 factors[1:-1] = ["..."]
-            yield Column(":".join(factors), term, product, missed[:, product].all(1))
+            yield Column(":".join(factors), term, product, missed[:, product].prod(1))
 
 
 def design_matrix(columns: Sequence[Column]) -> np.ndarray:
@@ -132,5 +132,6 @@ def _check_identified(columns: Sequence[Column], occasions: int) -> None:
         if np.linalg.matrix_rank(gram[:size, :size], tol=1e-10, hermitian=True) < size:
             raise InputError(
                 f"The term {column.term} cannot be estimated from {occasions} occasions: over the histories "
-                f"that can be seen, its column {column.name} adds nothing to those before it. Leave a term out."
+                f"that can be seen, its column {column.name} adds nothing to those before it. Leave a "
+                "term out."
             )

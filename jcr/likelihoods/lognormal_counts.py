@@ -1,0 +1,133 @@
+"""Poisson counts whose log rate is normal: the integral over the rate, in a few nodes.
+
+The integrand, exp(count x - e^x) Normal(x; mean, sd²), is log-concave. At a distance d from its mode it
+has fallen by the factor exp(-A (e^d - 1 - d) - d² / 2 sd²), where A is the rate at the mode. The nodes
+follow that shape, so their number does not depend on the count or on sd.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+__all__ = ["poisson_lognormal"]
+
+_HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
+_EVEN_NODES = 64
+_NEGLIGIBLE_FALL = 18
+
+Moments = tuple[Array, Array, Array]  # the integrals of 1, d and d² times the fallen density
+
+
+class Peak(NamedTuple):
+    """The mode of a log rate given its count, and the shape of the density round it."""
+
+    log_rate: Array
+    rate: Array
+    sd: Array
+
+    @property
+    def width(self) -> Array:
+        """The sd of the normal density with the same curvature."""
+        return self.sd / jnp.sqrt(1 + self.rate * self.sd**2)
+
+    def fall(self, step: Array) -> Array:
+        """How much lower the log density is at `step` from the mode."""
+        return self.rate * (jnp.exp(jnp.minimum(step, 80)) - 1 - step) + step**2 * (0.5 / self.sd**2)
+
+    def reach(self, fall: float) -> tuple[Array, Array]:
+        """Steps to the left and to the right, by which the log density has dropped by `fall` or more."""
+        ratio = fall / jnp.maximum(self.rate, 1e-30)
+        far = ratio + jnp.sqrt(2 * ratio)
+        spread = math.sqrt(2 * fall)
+        return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, jnp.log1p(far))
+
+
+def peak(count: Any, mean: Any, sd: Any) -> Peak:
+    """Solve count - e^x = (x - mean) / sd², which is w + e^w = y in w = x + log sd², by Halley's method."""
+    log_variance = 2 * jnp.log(sd)
+    y = log_variance + mean + count * sd**2
+    w = jnp.minimum(y, jnp.log(jnp.maximum(y, 1)))
+    for _ in range(3):
+        grown = jnp.exp(w)
+        newton = (w + grown - y) / (1 + grown)
+        w = w - newton / (1 - newton * grown / (2 + 2 * grown))
+    return Peak(w - log_variance, jnp.exp(w - log_variance), jnp.asarray(sd))
+
+
+def _bent_hermite(top: Peak) -> Moments:
+    """Gauss-Hermite nodes, bent by a rising cubic that takes out the integrand's skew."""
+    width = top.width
+    skewness = top.rate * width**3
+
+    # Taken one at a time, the nodes cost two thirds of what they do as an axis of an array.
+    def add(sums: Moments, node: Array) -> tuple[Moments, None]:
+        bend = skewness * node[0]
+        step = width * node[0] * (1 + bend * (bend * (1 / 60) - 1 / 6))
+        mass = width * node[1] * (1 + bend * (bend * (1 / 20) - 1 / 3)) * jnp.exp(-top.fall(step))
+        return (sums[0] + mass, sums[1] + mass * step, sums[2] + mass * step**2), None
+
+    nodes = np.stack([_HERMITE_NODES, _HERMITE_WEIGHTS * np.exp(_HERMITE_NODES**2 / 2)], axis=1)
+    zeros = jnp.zeros_like(skewness)
+    return jax.lax.scan(add, (zeros, zeros, zeros), jnp.asarray(nodes, zeros.dtype))[0]
+
+
+def _trapezoid(top: Peak) -> Moments:
+    """Evenly spaced nodes. With no count, the integrand is a wide normal density that ends at a cliff."""
+    left, right = top.reach(_NEGLIGIBLE_FALL)
+    gap = (right - left) / (_EVEN_NODES - 1)
+    steps = left + gap * jnp.arange(_EVEN_NODES, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
+    mass = gap * jnp.exp(-top.fall(steps))
+    return mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0)
+
+
+def _integral(rule: Callable[[Peak], Moments]) -> Callable[[Any, Any, Any], Array]:
+    """log ∫ exp(count x - e^x) Normal(x; mean, sd²) dx by a rule, with derivatives in mean and sd.
+
+    Those are moments of x, which the same nodes give far more cheaply than differentiating the rule.
+    """
+
+    def with_slopes(count: Array, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
+        top = peak(count, mean, sd)
+        total, first, second = rule(top)
+        first, second, offset = first / total, second / total, top.log_rate - mean
+        height = count * top.log_rate - top.rate - offset**2 / (2 * sd**2)
+        squared = offset**2 + 2 * offset * first + second
+        value = height + jnp.log(total / (math.sqrt(math.tau) * sd))
+        return value, (offset + first) / sd**2, (squared / sd**2 - 1) / sd
+
+    @jax.custom_jvp
+    def integral(count: Array, mean: Array, sd: Array) -> Array:
+        return with_slopes(count, mean, sd)[0]
+
+    @integral.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+        value, by_mean, by_sd = with_slopes(*primals)
+        return value, by_mean * tangents[1] + by_sd * tangents[2]
+
+    return lambda *args: integral(*(jnp.asarray(x, dtype=float) for x in args))
+
+
+_with_count, _without_count = _integral(_bent_hermite), _integral(_trapezoid)
+
+
+def log_counted(count: Any, mean: Any, sd: Any) -> Array:
+    """log count! + the log probability of a count of 1 or more. Smaller counts are taken as 1."""
+    return _with_count(jnp.maximum(count, 1), mean, sd)
+
+
+def log_none(mean: Any, sd: Any) -> Array:
+    """The log probability of a count of 0."""
+    return jnp.minimum(_without_count(0, mean, sd), 0)
+
+
+def poisson_lognormal(count: Any, mean: Any, sd: Any) -> Array:
+    """The log probability of a Poisson count whose log rate is Normal(mean, sd²). Arguments broadcast."""
+    count = jnp.asarray(count, dtype=float)
+    counted = log_counted(count, mean, sd) - gammaln(count + 1)
+    return jnp.where(count > 0, counted, jnp.where(count == 0, log_none(mean, sd), -jnp.inf))

@@ -75,12 +75,13 @@ _READING: dict[str, dict[str, Any]] = {
 }
 
 
-def add_data(parser: Any) -> None:
+def add_data(parser: Any, by: bool = True) -> None:
     """DATA, `--by` and the options of reading."""
     parser.add_argument("data", metavar="DATA", help="a file, or a bundled data set such as harvestmen")
-    parser.add_argument(
-        "--by", action="append", metavar="COLUMN", help="a separate N for each value of a column"
-    )
+    if by:
+        parser.add_argument(
+            "--by", action="append", metavar="COLUMN", help="a separate N for each value of a column"
+        )
     reading = parser.add_argument_group("reading")
     reading.add_argument(
         "--columns", action="append", metavar="ROLE=NAME", help="name a column, as in id=ring"
@@ -129,6 +130,9 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
         "help": "multisite: predict for K sites that were not sampled",
     },
     "inhabited": _switch("multisite: those sites are known to be inhabited"),
+    "sigma": {"metavar": "FORMULA", "help": "movement: the scale of movement, ~1 or by group"},
+    "centre_share": {"metavar": "FORMULA", "help": "movement: where activity centres lie, ~1 or by group"},
+    "centres": {"type": numbers, "metavar": "50,200", "help": "movement: centres whose range to predict"},
     "drop_movers": _switch("multisite: leave out animals caught at two sites"),
 }
 

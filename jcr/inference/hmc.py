@@ -26,6 +26,7 @@ class _Chains(NamedTuple):
     z: Array  # (chains, dim)
     potential: Array
     gradient: Array
+    excess: Array  # of the exact log density over its stand-in
 
 
 def leapfrog_steps(dim: int) -> int:
@@ -41,11 +42,15 @@ def sample(
     draws: int,
     attempt: Any = 0,
     steps: int | None = None,
+    correction: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Draw (chains, draws, dim) values of a flat, unconstrained vector whose scale is about 1 or less.
 
     `start` is a rough guess at the mode. Each further `attempt` takes shorter steps, twice as many of
     them, and twice as many transitions for each draw. `steps` suits the path to a harder posterior.
+
+    With `correction`, the target is `log_density + correction`, but only the first is differentiated.
+    The second is evaluated once at the end of each path, which it accepts or rejects (Liu 2001, 9.4.3).
     """
     dim = start.size
     effort = 2 ** jnp.asarray(attempt, jnp.int32)
@@ -82,7 +87,11 @@ def sample(
             rng_key=key,
         )
         state = kernel(state)
-        return _Chains(state.z, state.potential_energy, state.z_grad), state.accept_prob, state.rng_key
+        return (
+            _Chains(state.z, state.potential_energy, state.z_grad, chain.excess),
+            state.accept_prob,
+            state.rng_key,
+        )
 
     def window(carry: tuple, plan: tuple) -> tuple:
         chain, keys, clock, covariance, log_size, kept = carry
@@ -93,12 +102,17 @@ def sample(
 
         def iterate(i: Array, state: tuple) -> tuple:
             chain, keys, tuner, log_size, kept = state
-            noise = variates.uniform(noise_key, (chains, dim + 1), clock + i)
-            momentum = variates.normal_quantile(noise[:, 1:]) @ to_momentum
+            noise = variates.uniform(noise_key, (chains, dim + 2), clock + i)
+            momentum = variates.normal_quantile(noise[:, 2:]) @ to_momentum
             size = jnp.exp(log_size) * (0.6 + 0.8 * noise[:, 0])
-            chain, accepted, keys = jax.vmap(transition, (0, 0, 0, 0, None))(
+            moved, accepted, keys = jax.vmap(transition, (0, 0, 0, 0, None))(
                 chain, keys, momentum, size, covariance
             )
+            if correction is not None:
+                moved = moved._replace(excess=jax.vmap(correction)(moved.z))
+                keep = jnp.log(noise[:, 1]) < moved.excess - chain.excess
+                moved = jax.tree.map(lambda new, old: jnp.where(keep, new.T, old.T).T, moved, chain)
+            chain = moved
             tuner = tune(target - jnp.mean(accepted), tuner)
             log_size = jnp.where(tuning, jnp.minimum(tuner[0], longest), log_size)
             return chain, keys, tuner, log_size, kept.at[i // effort].set(chain.z)
@@ -110,7 +124,9 @@ def sample(
 
     # The chains start apart, so that R-hat can tell if they fail to meet.
     z = mode + 1.2 * variates.normal(start_key, (chains, dim)) @ jnp.linalg.cholesky(covariance).T
-    chain = _Chains(z, jnp.full(chains, jnp.inf, z.dtype), jnp.zeros_like(z))
+    chain = _Chains(
+        z, jnp.full(chains, jnp.inf, z.dtype), jnp.zeros_like(z), jnp.full(chains, -jnp.inf, z.dtype)
+    )
     kept = jnp.zeros((max(draws, *_WARM_UP), chains, dim), z.dtype)
     carry = (
         chain,

@@ -65,25 +65,25 @@ def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *par
         return tries + 1, head + queues * accepted.astype(head.dtype), values
 
     def waiting(state: tuple) -> Array:
-        return (state[0] < _MOST_TRIES * length) & _in_any_lane(jnp.any(state[1] < size))
+        return (state[0] < _MOST_TRIES * length) & largest_in_batch(jnp.any(state[1] < size))
 
     start = (0, jnp.arange(queues, dtype=jnp.int32), jnp.full(size, jnp.nan, flat[0].dtype))
     return lax.while_loop(waiting, step, start)[2].reshape(shape)
 
 
 @jax.custom_batching.custom_vmap
-def _in_any_lane(flag: Array) -> Array:
-    """The flag, or under `vmap` whether any member of the batch has it.
+def largest_in_batch(x: Array) -> Array:
+    """A scalar as it is, or under `vmap` the largest in the batch.
 
     A loop with a batched condition copies its whole state on every turn, to freeze the members that have
     finished. That is needless when a further turn leaves them as they are.
     """
-    return flag
+    return x
 
 
-@_in_any_lane.def_vmap
-def _(size: int, batched: list[bool], flag: Array) -> tuple[Array, bool]:
-    return _in_any_lane(jnp.any(flag)), False
+@largest_in_batch.def_vmap
+def _(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
+    return largest_in_batch(jnp.max(x)), False
 
 
 def invert(u: Array, mass_at_zero: Array, ratio: Callable[[Array], Array]) -> Array:
@@ -102,7 +102,7 @@ def invert(u: Array, mass_at_zero: Array, ratio: Callable[[Array], Array]) -> Ar
         return k + 8, left, mass, count
 
     def searching(state: tuple) -> Array:
-        return (state[0] < 56) & _in_any_lane(jnp.any(state[1] > 0))
+        return (state[0] < 56) & largest_in_batch(jnp.any(state[1] > 0))
 
     return lax.while_loop(
         searching, eight_terms, (jnp.zeros((), u.dtype), u, mass_at_zero, jnp.zeros_like(u))

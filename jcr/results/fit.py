@@ -80,6 +80,18 @@ class Fit:
 
         return to_arviz(self._sampled(), self._names, list(self._table["group"]))
 
+    def predict(self, parameter: str, new: Any) -> pd.DataFrame:
+        """Estimate a parameter such as "phi" for each row of `new`, a table of its formula's variables."""
+        from jcr.results.prediction import predict
+
+        return predict(self, parameter, new)
+
+    def plot(self, kind: str | None = None, **options: Any) -> Any:
+        """Draw one picture of the fit, and return its matplotlib figure. An unknown kind lists those there are."""
+        from jcr.results.plots import plot
+
+        return plot(self, kind, **options)
+
     def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write tables, draws and a report that `jcr.load` opens. `overwrite` replaces an earlier fit."""
         from jcr.results.saved_fit import save_fit

@@ -1,0 +1,173 @@
+"""The result of a simulation study."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr.data.text import counted, listing
+from jcr.results.block import Block
+from jcr.results.display import as_card, as_text
+from jcr.results.measures import measures
+from jcr.status import MEANING, Status
+
+_HEADLINE = [
+    "truth",
+    "bias",
+    "bias_mcse",
+    "rel_bias_pct",
+    "rmse",
+    "width",
+    "coverage_pct",
+    "coverage_pct_mcse",
+]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Study:
+    """What `jcr.study` and `jcr.load` return.
+
+    Attributes:
+        reused: The replicates taken from an earlier run.
+        seconds: Wall time spent on `compile`, and on all else, `run`.
+    """
+
+    _record: Mapping[str, Any]
+    _blocks: Sequence[Block]
+    reused: int = 0
+    seconds: Mapping[str, float | None] = field(default_factory=lambda: {"compile": None, "run": None})
+
+    @property
+    def design(self) -> Mapping[str, Any]:
+        """The design, as plain data."""
+        return self._record["design"]
+
+    @property
+    def seed(self) -> int | None:
+        return self._record["seed"]
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        """Of the libraries that ran the study."""
+        return self._record["versions"]
+
+    def _by_scenario(self) -> Iterator[tuple[int, Block, np.ndarray]]:
+        found = {int(n): block for block in self._blocks for n in np.unique(block.arrays["scenario"])}
+        for number, block in sorted(found.items()):
+            yield number, block, block.arrays["scenario"] == number
+
+    @cached_property
+    def _metrics(self) -> pd.DataFrame:
+        tables = []
+        for number, block, here in self._by_scenario():
+            ok = block.arrays["status"][here][:, block.model_of_row] == Status.OK
+            measured = measures({name: block.arrays[name][here] for name in Block.FIELDS}, ok)
+            tables.append(pd.DataFrame({"scenario": number, **block.names(), **measured}))
+        return pd.concat(tables, ignore_index=True)
+
+    def metrics(self) -> pd.DataFrame:
+        """One row for each scenario, model, quantity and group, measured over its `ok` replicates.
+
+        The measures of the estimate are bias, rel_bias_pct, mae and rmse, and those of the posterior median
+        start with `median_`. Intervals have width and coverage_pct. Each has its `_mcse`.
+        """
+        return self._metrics.copy()
+
+    def replicates(self) -> pd.DataFrame:
+        """Every replicate, `ok` or not: its status, attempts, truth, summary, and the truth's rank."""
+        table = pd.concat([block.long() for block in self._blocks], ignore_index=True)
+        return table.sort_values(["scenario", "replicate"], kind="stable", ignore_index=True)
+
+    def scenarios(self) -> pd.DataFrame:
+        """For each scenario and model: the values that set it apart, and how many fits had each status."""
+        rows = []
+        for number, block, here in self._by_scenario():
+            varied = {
+                name: str(x) if isinstance(x, list | dict) else x
+                for name, x in self._record["scenarios"][number - 1].items()
+            }
+            for column, model in enumerate(block.models):
+                status = block.arrays["status"][here, column]
+                counts = {label: int(np.sum(status == Status[label.upper()])) for label in self.status}
+                refitted = int(np.sum(block.arrays["attempts"][here, column] > 1))
+                rows.append({"scenario": number, **varied, "model": model, **counts, "refitted": refitted})
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def status(self) -> Mapping[str, int]:
+        """How many fits ended in each way."""
+        counts = np.bincount(
+            np.concatenate([block.arrays["status"].ravel() for block in self._blocks]), minlength=1
+        )
+        return {
+            Status(code).label: int(count) for code, count in enumerate(counts) if count or code == Status.OK
+        }
+
+    @cached_property
+    def ess(self) -> Mapping[str, Mapping[str, float]]:
+        """The min, median and total bulk ESS of each quantity, over the `ok` fits."""
+        found: dict[str, list[np.ndarray]] = {}
+        for block in self._blocks:
+            for column, (row, model) in enumerate(zip(block.rows, block.model_of_row, strict=True)):
+                values = block.arrays["ess"][block.arrays["status"][:, model] == Status.OK, column]
+                found.setdefault(row["quantity"], []).append(values[np.isfinite(values)].astype(float))
+        joined = {name: np.concatenate(parts) for name, parts in found.items()}
+        return {
+            name: {"min": float(x.min()), "median": float(np.median(x)), "total": float(x.sum())}
+            for name, x in joined.items()
+            if len(x)
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        """Which fits the measures leave out, and why."""
+        table, total, found = self.scenarios(), sum(self.status.values()), list(self._record.get("notes", ()))
+        for status, meaning in MEANING.items():
+            if status.label in self.status:
+                affected = table[table[status.label] > 0]
+                found.append(
+                    f"{self.status[status.label]:,} of {counted(total, 'fit')} had the status {status.label}: {meaning} "
+                    f"({listing(affected['model'].unique())}; scenario {listing(affected['scenario'].unique())}). "
+                    "The measures leave them out."
+                )
+        return found
+
+    def plot(self, kind: str | None = None, **options: Any) -> Any:
+        """Draw bias and coverage by scenario, and return the matplotlib figure."""
+        from jcr.results.plots import plot
+
+        return plot(self, kind, **options)
+
+    def save(self, directory: str | os.PathLike[str]) -> None:
+        """Write the study as `out=` would have, into a directory that holds no other."""
+        from jcr.results.saved_study import save_study
+
+        save_study(self, directory)
+
+    def _headline(self) -> pd.DataFrame:
+        """The measures of the quantities that have no index, or of all if none is so simple."""
+        table = self._metrics
+        simple = ~table["quantity"].str.contains("[", regex=False)
+        table = table[simple] if simple.any() else table
+        order = {name: i for i, name in enumerate(table["quantity"].unique())}
+        table = table.sort_values("quantity", key=lambda names: names.map(order), kind="stable")
+        return table[
+            ["quantity", "group", "scenario", *["model"] * (table["model"].nunique() > 1), *_HEADLINE]
+        ]
+
+    def _title(self) -> str:
+        counts = ", ".join(f"{count:,} {label}" for label, count in self.status.items())
+        return f"{counted(self._metrics['scenario'].nunique(), 'scenario')}, {counted(sum(self.status.values()), 'fit')}: {counts}"
+
+    def _text(self) -> str:
+        return "\n\n".join([self._title(), as_text(self.scenarios()), as_text(self._headline())])
+
+    def __repr__(self) -> str:
+        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return as_card(self._title(), self._headline(), self.warnings)

@@ -1,0 +1,102 @@
+"""A program compiled for the devices at hand, in chunks that fit their memory."""
+
+import math
+import os
+from typing import Any
+
+import jax
+import numpy as np
+import psutil
+from jax.sharding import Mesh, PartitionSpec
+
+from jcr.errors import InputError
+from jcr.studies.design import Design
+from jcr.studies.program import CPU_BATCH, Program
+
+# More batches in a chunk let more refits share one; fewer lose less to a crash.
+_BATCHES = 8
+_SHARE_OF_MEMORY = 0.6
+_FIRST_GUESS_BYTES = 8_000_000  # for one replicate on an accelerator; the compiler's own figure corrects it
+
+
+def cores() -> int:
+    """Those that this process may use, which a batch scheduler may have narrowed."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_memory() -> float:
+    """Bytes that each device can spare."""
+    devices = jax.local_devices()
+    stats = devices[0].memory_stats()
+    if stats and "bytes_limit" in stats:
+        return _SHARE_OF_MEMORY * (stats["bytes_limit"] - stats["bytes_in_use"])
+    return host_memory() / len(devices)
+
+
+def host_memory() -> float:
+    return _SHARE_OF_MEMORY * psutil.virtual_memory().available
+
+
+def first_batch_size(replicates: int) -> int:
+    """Small on a CPU, to stay in its caches. On an accelerator, as large as memory and the study allow."""
+    if jax.default_backend() == "cpu":
+        return CPU_BATCH
+    needed = math.ceil(replicates / jax.local_device_count())
+    return max(1, min(needed, _power_of_two(free_memory() / _FIRST_GUESS_BYTES)))
+
+
+def _power_of_two(limit: float) -> int:
+    return 2 ** int(math.log2(max(limit, 1)))
+
+
+class Engine:
+    """Runs chunks of one program. Each device takes an equal part of a chunk."""
+
+    def __init__(
+        self, design: Design, scenarios: list[int], precision: str, batch_size: int, may_shrink: bool
+    ) -> None:
+        self._x64, devices = precision == "float64", jax.local_devices()
+        while True:
+            self.batch_size, self.chunk_size = batch_size, batch_size * _BATCHES * len(devices)
+            self._compiled = self._compile(
+                Program(design, scenarios=scenarios, batch_size=batch_size), devices
+            )
+            usage = self._compiled.memory_analysis()
+            needed = usage.temp_size_in_bytes + usage.output_size_in_bytes if usage else 1
+            room = free_memory() / needed
+            if room >= 1:
+                break
+            if not may_shrink or batch_size == 1:
+                advice = (
+                    "a smaller batch size" if batch_size > 1 else "fewer draws, animals, occasions or sites"
+                )
+                raise InputError(
+                    f"A batch of {batch_size:,} needs {needed / 1e9:.1f} GB, and {free_memory() / 1e9:.1f} GB can be spared. Use {advice}."
+                )
+            batch_size = _power_of_two(batch_size * room)
+        # XLA runs these small kernels on one core, so the others are kept busy with chunks of their own.
+        self.threads = max(1, min(cores() // len(devices), int(room))) if devices[0].platform == "cpu" else 1
+
+    def _compile(self, program: Program, devices: list) -> Any:
+        def chunk(seed: Any, scenario: Any, replicate: Any) -> Any:
+            return program(jax.random.key(seed, impl="threefry2x32"), scenario, replicate)
+
+        if len(devices) > 1:
+            mesh, split = Mesh(np.array(devices), ("replicates",)), PartitionSpec("replicates")
+            # NumPyro's kernels mix constants with sharded values in loops, which `check_vma` rejects.
+            chunk = jax.shard_map(
+                chunk, mesh=mesh, in_specs=(PartitionSpec(), split, split), out_specs=split, check_vma=False
+            )
+        numbers = np.zeros(self.chunk_size, np.int32)
+        with jax.enable_x64(self._x64):
+            return jax.jit(chunk).lower(np.uint32(0), numbers, numbers).compile()
+
+    def run(self, seed: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        """Run up to `chunk_size` (scenario, replicate) pairs. Any thread may call this."""
+        # Dealt out like cards, so that a short chunk still uses every device.
+        slots = np.arange(self.chunk_size).reshape(jax.local_device_count(), -1).T.ravel()[: len(numbers)]
+        padded = np.zeros((2, self.chunk_size), np.int32)
+        padded[:, slots] = numbers.T
+        with jax.enable_x64(self._x64):
+            output = self._compiled(np.uint32(seed), *padded)
+        return {name: np.asarray(x)[slots] for name, x in output.items()}

@@ -1,0 +1,211 @@
+"""The pure function behind a study: simulate, fit, refit and summarise."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jcr.errors import InputError
+from jcr.inference import variates
+from jcr.models.base import Estimator
+from jcr.models.quantities import match
+from jcr.models.simulation import Simulator, whole_number
+from jcr.results.block import Block
+from jcr.results.study import Study
+from jcr.status import MENDABLE, Status
+from jcr.studies.design import Design, as_design
+from jcr.studies.records import study_record
+
+CPU_BATCH = 16
+_ACCELERATOR_BATCH = 1024
+
+
+def replicate_keys(key: Array, scenario: Any, replicate: Any) -> tuple[Array, Array]:
+    """The keys of one replicate's data and of its fits. They depend on its two numbers alone."""
+    data, fits = jax.random.split(jax.random.fold_in(jax.random.fold_in(key, scenario), replicate))
+    return data, fits
+
+
+def chosen_scenarios(design: Design, scenarios: Sequence[int] | None) -> list[int]:
+    """Check scenario numbers. None means all."""
+    count = len(design._varied())
+    if scenarios is None:
+        return list(range(1, count + 1))
+    numbers = [whole_number(x, "A scenario", 1, count) for x in np.ravel(np.array(scenarios, dtype=object))]
+    if not numbers:
+        raise InputError(f"Choose at least one scenario, from 1 to {count}.")
+    return sorted(set(numbers))
+
+
+class Program:
+    """A design as one pure JAX function, in the precision that is enabled when it is traced.
+
+        program = jcr.Program("jolly-seber")
+        output = jax.jit(program)(jax.random.key(1))
+        program.result(output).metrics()
+
+    Args:
+        design: A `Design`, a TOML file or a bundled name.
+        scenarios: Their numbers, from 1. They must share their shapes, such as the number of occasions.
+        batch_size: The replicates fitted together under `vmap`. Memory grows with this, and the draws of
+            one batch are reduced before the next starts. The default suits the device.
+    """
+
+    def __init__(
+        self, design: Any, *, scenarios: Sequence[int] | None = None, batch_size: int | None = None
+    ) -> None:
+        self._design = as_design(design)
+        self._scenarios = chosen_scenarios(self._design, scenarios)
+        shapes = [x for x in self._design._simulators() if set(x[0]) & set(self._scenarios)]
+        if len(shapes) > 1:
+            sets = " and ".join(str(numbers) for numbers, _ in shapes)
+            raise InputError(
+                f"Scenarios {sets} differ in shape. Make a Program for each with `scenarios`, or use jcr.study."
+            )
+        self._siblings: list[int] = shapes[0][0]
+        self._simulator: Simulator = shapes[0][1]
+        self._fitted = self._design._fitted()
+        self._estimators = [x.model._estimator(self._simulator.layout, x.settings) for x in self._fitted]
+        if batch_size is None:
+            batch_size = CPU_BATCH if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
+            batch_size = min(batch_size, max(CPU_BATCH, len(self._scenarios) * self._design.replicates))
+        self._batch = whole_number(batch_size, "The batch size", 1, 1_000_000)
+
+    def __call__(self, key: Array, scenario: Any = None, replicate: Any = None) -> dict[str, Array]:
+        """Run the whole design, or the replicates that two equally long arrays number from 1.
+
+        Returns arrays with a row for each replicate. A replicate numbered 0 is padding, and is not fitted.
+        """
+        if scenario is None and replicate is None:
+            scenario = np.repeat(self._scenarios, self._design.replicates)
+            replicate = np.tile(np.arange(1, self._design.replicates + 1), len(self._scenarios))
+        if (
+            scenario is None
+            or replicate is None
+            or np.ndim(scenario) != 1
+            or np.shape(scenario) != np.shape(replicate)
+        ):
+            raise InputError(
+                "Give both `scenario` and `replicate`, as one-dimensional arrays of one length, or neither."
+            )
+        self._check_precision()
+        scenario, replicate = jnp.asarray(scenario, jnp.int32), jnp.asarray(replicate, jnp.int32)
+        size = len(scenario)
+        numbers = tuple(jnp.pad(x, (0, -size % self._batch)) for x in (scenario, replicate))
+        siblings = jnp.asarray(self._siblings)
+
+        def simulate(numbers: tuple[Array, Array]) -> tuple:
+            data_key, fit_key = replicate_keys(key, *numbers)
+            here = siblings == numbers[0]
+            sample, truth, complete = self._simulator.simulate(data_key, jnp.argmax(here))
+            # A traced scenario cannot be refused, so an unknown one gets a status and no results.
+            start = jnp.select(
+                [~here.any() | (numbers[1] < 1), ~jnp.asarray(complete)],
+                [Status.UNDEFINED, Status.TOO_MANY_ANIMALS],
+                Status.NOT_MIXED,
+            )
+            return (
+                fit_key,
+                start,
+                jnp.append(truth, jnp.nan),
+                [x.statistics(sample) for x in self._estimators],
+            )
+
+        keys, start, truth, statistics = lax.map(simulate, numbers, batch_size=self._batch)
+        parts = [
+            _fit_all(
+                estimator,
+                self._batch,
+                keys,
+                start,
+                stats,
+                truth[:, np.array(match(estimator.quantities, self._simulator.quantities))],
+            )
+            for estimator, stats in zip(self._estimators, statistics, strict=True)
+        ]
+        output = {name: jnp.concatenate([part[name][:size] for part in parts], axis=1) for name in parts[0]}
+        return {"scenario": scenario, "replicate": replicate, **output}
+
+    def result(self, output: dict[str, Array]) -> Study:
+        """Turn what the function returned into tables, as `jcr.study` gives them."""
+        arrays = {name: np.asarray(x) for name, x in output.items()}
+        shape = self._shape() | {"batch_size": self._batch}
+        block = Block(shape["rows"], {name: x[arrays["replicate"] > 0] for name, x in arrays.items()})
+        scenarios, replicates = np.unique(block.arrays["scenario"]).tolist(), int(arrays["replicate"].max())
+        record = study_record(
+            self._design, None, arrays["estimate"].dtype.name, [shape], scenarios, replicates
+        )
+        return Study(_record=record, _blocks=[block])
+
+    def _shape(self) -> dict[str, Any]:
+        """The scenarios that this program can run, and what its output's columns are."""
+        rows = [
+            {"model": fitted.label, "quantity": quantity.label, "group": quantity.group}
+            for fitted, estimator in zip(self._fitted, self._estimators, strict=True)
+            for quantity in estimator.quantities
+        ]
+        return {"scenarios": self._siblings, "rows": rows}
+
+    def _check_precision(self) -> None:
+        if jax.config.read("jax_enable_x64"):
+            return
+        for fitted, estimator in zip(self._fitted, self._estimators, strict=True):
+            if not estimator.single_precision:
+                raise InputError(
+                    f"{fitted.label} would be inaccurate in float32. Use float64 (in JAX, enable x64)."
+                )
+
+
+def _fit_all(
+    estimator: Estimator, batch: int, keys: Array, status: Array, statistics: Any, truth: Array
+) -> dict[str, Array]:
+    """Fit every replicate whose status is mendable, a batch at a time, until none is left or may try again.
+
+    First attempts come first. Those that fail are then gathered into batches of their own, so a hard data
+    set costs its neighbours nothing, and one compiled copy of the estimator serves every attempt.
+    """
+    size = len(truth)
+
+    def fit(key: Array, statistics: Any, truth: Array, attempt: Array) -> dict[str, Array]:
+        key, tie_key = jax.random.split(jax.random.fold_in(key, attempt))
+        summary, status, draws, _ = estimator.estimate(key, statistics, attempt)
+        rank = jnp.full_like(truth, jnp.nan) if draws is None else _rank(tie_key, draws, truth)
+        return {
+            **summary._asdict(),
+            "rank": rank,
+            "status": jnp.reshape(status, 1),
+            "attempts": jnp.reshape(attempt + 1, 1),
+        }
+
+    def turn(table: dict[str, Array]) -> Array:
+        """The attempt that each replicate waits for, or the limit."""
+        return jnp.where(
+            jnp.isin(table["status"], np.array(MENDABLE)), table["attempts"], estimator.attempts
+        )[:, 0]
+
+    def next_batch(table: dict[str, Array]) -> dict[str, Array]:
+        attempt = turn(table).min()
+        (chosen,) = jnp.nonzero(turn(table) == attempt, size=batch, fill_value=size)
+        rows = jnp.where(chosen < size, chosen, chosen[0])  # spare lanes repeat the first, and are dropped
+        inputs = jax.tree.map(lambda x: x[rows], (keys, statistics, truth))
+        results = jax.vmap(fit, (0, 0, 0, None))(*inputs, attempt)
+        return {
+            name: x.at[chosen].set(results[name].astype(x.dtype), mode="drop") for name, x in table.items()
+        }
+
+    table = {name: jnp.full_like(truth, jnp.nan) for name in Block.FIELDS if name != "truth"}
+    table |= {"status": status[:, None].astype(jnp.int32), "attempts": jnp.zeros((size, 1), jnp.int32)}
+    return {
+        "truth": truth,
+        **lax.while_loop(lambda table: turn(table).min() < estimator.attempts, next_batch, table),
+    }
+
+
+def _rank(key: Array, draws: Array, truth: Array) -> Array:
+    """Where the truth falls among the draws, ties broken at random: uniform if the model is calibrated."""
+    below, tied = jnp.sum(draws < truth, axis=(0, 1)), jnp.sum(draws == truth, axis=(0, 1))
+    rank = (below + (tied + 1) * variates.uniform(key, truth.shape)) / (draws.shape[0] * draws.shape[1] + 1)
+    return jnp.where(jnp.isnan(truth), jnp.nan, rank)

@@ -1,0 +1,54 @@
+"""What a study says of itself, in JSON data."""
+
+import hashlib
+import re
+from typing import Any
+
+import jax
+import numpy as np
+
+from jcr.models.custom import CustomModel
+from jcr.results.provenance import versions
+from jcr.studies.design import Design
+
+
+def study_record(
+    design: Design,
+    seed: int | None,
+    precision: str,
+    shapes: list[dict[str, Any]],
+    scenarios: list[int],
+    replicates: int,
+) -> dict[str, Any]:
+    """All that decides a replicate's result, what its columns are, and which replicates were asked for."""
+    described = design._record()
+    for fit in described["fit"]:
+        fit.pop("function", None)
+    return {
+        "design": described,
+        "scenarios": design._varied(),
+        "seed": seed,
+        "precision": precision,
+        "asked": {"scenarios": scenarios, "replicates": replicates},
+        "shapes": shapes,
+        "versions": versions(),
+    }
+
+
+def has_own_code(design: Design) -> bool:
+    """Whether the design holds functions or NumPyro objects, which its record cannot describe in full."""
+    models = [fitted.model for fitted in design._fitted()]
+    priors = [prior for model in models for prior in (getattr(model, "priors", None) or {}).values()]
+    own = callable(design.simulate["model"]) or any(isinstance(model, CustomModel) for model in models)
+    return own or any(prior.family == "custom" for prior in priors)
+
+
+def code_digest(program: Any) -> str:
+    """A digest of what a program computes, to notice that a user's function was edited."""
+    one = np.ones(1, np.int32)
+    traced = jax.make_jaxpr(program)(jax.random.key(0), one, one)
+    digest = hashlib.sha256(re.sub(r" at (0x\w+|\S+:\d+)", "", str(traced)).encode())
+    for constant in traced.consts:
+        is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
+        digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+    return digest.hexdigest()

@@ -1,5 +1,6 @@
 """Capture data from arrays in memory."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,8 @@ def from_arrays(
         raise InputError("Each occasion needs a label of its own.")
     if site is not None:
         site, sites = _places(site, sites, caught.shape, row, occasion)
+        sites = replace(sites, sampled=sites.sampled.astype(bool) & when["sampled"].to_numpy())
+        when["sampled"] &= sites.sampled.any(axis=0)
     elif sites is not None:
         raise InputError("With sites, give site too: the index of the site of each capture.")
     data = Captures(

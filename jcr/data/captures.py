@@ -129,6 +129,7 @@ class Captures:
             "sites": None if self.sites is None else len(self.sites.names),
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
+            "unusable_columns": dict(self.unusable),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(slice(g, g + 1))} for g, name in enumerate(groups)],

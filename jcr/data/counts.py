@@ -74,6 +74,7 @@ class Counts:
             "sites": None,
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
+            "unusable_columns": dict(self.unusable),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(index == g)} for g, name in enumerate(groups)],

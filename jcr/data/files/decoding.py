@@ -83,6 +83,13 @@ def _unmarked(content: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     try:
         content.decode("utf-8")
-    except UnicodeError:
-        return "cp1252"
+    except UnicodeError as error:
+        # Western text has neither UTF-8's pairs of bytes nor whole words outside ASCII.
+        if not re.search(rb"[\xc2-\xc5][\x80-\xbf]|[\x80-\xff]{4}", content):
+            return "cp1252"
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"Line {line} is not UTF-8, and the file does not look like Windows-1252 either. Save it as "
+            "UTF-8, or give its --encoding, such as cp1251 or gbk."
+        ) from None
     return "utf-8"

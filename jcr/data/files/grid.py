@@ -14,6 +14,8 @@ import pandas as pd
 from jcr.data import limits
 from jcr.data.text import label, unprotect
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # as East Asian keyboards type ASCII
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -84,9 +86,14 @@ def cell_text(value: Any, decimal: str | None) -> str:
 
 
 def clean(text: str) -> str:
-    """Without the space and invisible marks around it, and with one spelling of each accent."""
+    """Without the space and invisible marks around it, and with one spelling of each character."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).strip().strip("\u200b\u200e\u200f\u2060\ufeff")
+        text = (
+            unicodedata.normalize("NFC", text)
+            .translate(_FULL_WIDTH)
+            .strip()
+            .strip("\u200b\u200e\u200f\u2060\ufeff")
+        )
     return unprotect(text.strip()).strip()
 
 

@@ -30,7 +30,8 @@ def find_header(grid: Grid, is_header: IsHeader) -> int | None:
     for index, row in enumerate(rows):
         # A title may be the one word "History", but a header is about as wide as what it heads.
         below = [sum(map(bool, later)) for later in rows[index + 1 : index + 4]]
-        if is_header(row) and (sum(map(bool, row)) > 1 or min(below, default=1) == 1):
+        row_names = not row[0] and any(later[0] for later in rows[index + 1 : index + 2])
+        if is_header(row) and (sum(map(bool, row)) > 1 or min(below, default=1) == 1 + row_names):
             return index
     return None if grid.headed else _above_marks(rows)
 

@@ -10,12 +10,13 @@ import pandas as pd
 from jcr.data.files.grid import Grid
 from jcr.data.options import Options
 
-MISSING = frozenset({"", "na", "n/a", "nan", "<na>", "nat", "null", "#n/a"})
+MISSING = frozenset({"", "na", "n/a", "nan", "<na>", "nat", "null"})
+SHEET_ERRORS = frozenset({"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"})
 
 
 def is_missing(text: str) -> bool:
     """Whether a cell says that there is no value."""
-    return len(text) < 5 and text.lower() in MISSING
+    return len(text) < 8 and (text.lower() in MISSING or text.lower() in SHEET_ERRORS)
 
 
 @dataclass(frozen=True)

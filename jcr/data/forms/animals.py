@@ -63,7 +63,7 @@ class Animals:
         self._check_no_other_freq()
         column = self.freq
         freq = whole(column, signed=True).astype(np.int64) if column else np.ones(len(table), dtype=np.int64)
-        lost = (freq < 0) | (flags(self.lost, blank_is_no=True) if self.lost else False)
+        lost = (freq < 0) | (flags(self.lost, "lost", blank_is_no=True) if self.lost else False)
         traits, unusable = covariates([table[name] for name in self.roles.rest], len(table))
         occasions, site = with_listed(occasions, listed), None
         # The site stays among the traits too, since it can serve as a group.

@@ -81,6 +81,9 @@ def read_counts(table: Table, listed: Listed | None) -> Counts:
 
 def _occasions(column: Column, dated: bool) -> tuple[np.ndarray, list[str]]:
     kind, distinct = labels_of(column, dated)
+    odd = [not label.isdigit() for label in distinct]
+    if kind == "text" and sum(odd) * 2 < len(odd) and (row := column.first(odd)) is not None:
+        raise InputError(f"{column.at(row)} has {quoted(column.text(row))} among numbered occasions.")
     labels = in_order(kind, distinct)
     plain(labels)  # refuses too many, before anything is sized by them
     return pd.Index(labels).get_indexer(distinct)[column.codes], labels

@@ -14,7 +14,7 @@ from jcr.data.forms.values import covariate, flags, quoted, require
 from jcr.data.text import counted, listing
 from jcr.errors import InputError
 
-_INTEGER = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?")
+_INTEGER = re.compile(r"([0-9]{1,9})(?:[.,]0{1,2})?(?:[eE]\+00?)?")
 _NUMBERED = re.compile(r"([^\W\d]\D*)([0-9]{1,4})")
 
 

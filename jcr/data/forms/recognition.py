@@ -65,7 +65,7 @@ def _recognise(table: Table, chosen: set[str]) -> str:
 def _unknown(table: Table) -> str:
     names, options = table.names, table.options
     if any(re.fullmatch(r"[01.]{3,}", name) for name in names):
-        return f"The first row ({listing(names)}) holds data. Add a row of column names, with 'ch' for the histories."
+        return f"The first row ({listing(names)}) holds data. Add a row of column names, such as ch,freq."
     strings = [name for name in names if all(re.fullmatch(r"[01.]{2,}", cell) for cell in table.sample(name))]
     example = "id=NAME, or ch=NAME"
     if candidates("site", names, options) and any(

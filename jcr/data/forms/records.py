@@ -11,7 +11,7 @@ from jcr.data.files.table import Column, Table
 from jcr.data.forms.animals import check_ids
 from jcr.data.forms.constants import constant_within, sort_columns
 from jcr.data.forms.occasions import Listed, place
-from jcr.data.forms.roles import Roles, named
+from jcr.data.forms.roles import NAMES, Roles, key, named
 from jcr.data.forms.sites import locate
 from jcr.data.forms.values import covariates, flags, note_lookalikes
 from jcr.data.sites import Sites
@@ -22,7 +22,7 @@ from jcr.errors import InputError
 def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Captures:
     """The records form. Animals are sorted by id, so the order of the rows does not matter."""
     roles = Roles(table)
-    animal, ids = _animals(roles.need("id"))
+    animal, ids = _animals(_id_column(roles))
     when = None if _dates_chosen(table) else roles.take("occasion")
     column = when or roles.take("date") or roles.need("occasion")
     occasion, occasions = place(column, when is None, listed, sites.sampled.shape[1] if sites else 0)
@@ -33,10 +33,10 @@ def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Ca
     if where := roles.need("site") if sites else roles.take("site"):
         site, sites = locate(where, sites, occasions)
     loss = roles.take("lost")
-    lost = flags(loss, blank_is_no=True) if loss else np.zeros(len(table), dtype=bool)
+    lost = flags(loss, "lost", blank_is_no=True) if loss else np.zeros(len(table), dtype=bool)
     # A table with a row for every animal and occasion says in one more column whether it was caught.
     seen = roles.take("caught", also=("detected", "seen", "observed", "capture"))
-    rows = np.flatnonzero(flags(seen)) if seen else np.arange(len(table))
+    rows = np.flatnonzero(flags(seen, "caught")) if seen else np.arange(len(table))
     rows = rows[np.argsort(animal[rows] * len(occasions) + occasion[rows], kind="stable")]
     if named("freq", roles.rest):
         table.options.note("Each record is one capture of one animal: column 'freq' was not used as a count.")
@@ -77,6 +77,20 @@ def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Ca
 def _dates_chosen(table: Table) -> bool:
     columns = table.options.columns
     return bool(columns.get("date")) and not columns.get("occasion")
+
+
+def _id_column(roles: Roles) -> Column:
+    """`id` may only number the rows beside a `tag`, and `animal` may be the species."""
+    table, column = roles.table, roles.need("id")
+    rivals = [] if "id" in table.options.columns else [n for n in roles.rest if key(n) in NAMES["id"]]
+    doubtful = not key(column.name).endswith("id") or len(column.values) == len(table)
+    for name in rivals:
+        if doubtful and not np.array_equal(table[name].codes, column.codes):
+            raise InputError(
+                f"Either '{column.name}' or '{name}' could identify the animals. Choose one, as in "
+                f"--columns id={name}."
+            )
+    return column
 
 
 def _animals(column: Column) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.data import limits
-from jcr.data.files.table import Column, is_missing
+from jcr.data.files.table import MISSING, Column, is_missing
 from jcr.data.options import Options
 from jcr.data.text import shown
 from jcr.errors import InputError
@@ -55,11 +55,16 @@ def whole(column: Column, *, signed: bool = False, blanks: bool = False) -> np.n
     return values[column.codes]
 
 
-def flags(column: Column, *, blank_is_no: bool = False) -> np.ndarray:
+def flags(column: Column, role: str = "", *, blank_is_no: bool = False) -> np.ndarray:
     """True or False for each row."""
-    answers = [False if blank_is_no and is_missing(v) else YES_NO.get(v.lower()) for v in column.values]
+    answers = [
+        False if blank_is_no and v.lower() in MISSING else YES_NO.get(v.lower()) for v in column.values
+    ]
     if (row := column.first([answer is None for answer in answers])) is not None:
-        raise InputError(f"{column.at(row)} has {quoted(column.text(row))}. It must be 1 (yes) or 0 (no).")
+        hint = f" If the column means something else, give --columns {role}=" if role else ""
+        raise InputError(
+            f"{column.at(row)} has {quoted(column.text(row))}. It must be 1 (yes) or 0 (no).{hint}"
+        )
     return np.array(answers, dtype=bool)[column.codes]
 
 
@@ -77,7 +82,7 @@ def covariate(column: Column) -> np.ndarray:
         exact = np.all(values == np.trunc(values)) and np.all(np.abs(values) < 2**53)
         return (values.astype(np.int64) if exact else values)[column.codes]
     row = column.first(wrong)
-    if row is not None and not codes and np.isfinite(values).sum() > 2 * wrong.sum():
+    if row is not None and not codes and np.isfinite(values).sum() > wrong.sum():
         column.table.options.note(
             f"{column.at(row)} has {quoted(column.text(row))} among numbers, so that column was read as "
             "categories."

@@ -1,0 +1,151 @@
+"""One self-contained HTML page for a fit or a study. It holds no script and fetches nothing."""
+
+import json
+from collections.abc import Iterator, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jcr.data.text import counted
+from jcr.results import files
+from jcr.results.display import as_html, number, strict
+from jcr.results.fit import Fit
+from jcr.results.study import Study
+
+_MOST_OPEN = 30  # rows; a longer table is folded
+_MOST_ROWS = 300  # and past this it is cut
+_MOST_COLUMNS = 40
+_MOST_CHARACTERS = 2000  # of one option's value
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: #fff; max-width: 62rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.45rem; line-height: 1.3 }
+h2 { font-size: 1.15rem; margin-top: 2.2rem; border-bottom: 1px solid #d5d9de }
+h3 { font-size: 1rem; margin-bottom: .3rem }
+nav a { margin-right: 1rem; color: #0072b2; white-space: nowrap }
+#warnings { background: #fff6e5; border-left: 4px solid #e69f00; padding: .1rem 1rem; margin-top: 1rem }
+#warnings h2 { margin-top: .6rem; border: 0 }
+.table { overflow-x: auto }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: .15rem .7rem; text-align: right }
+thead th { border-bottom: 1px solid #1d2329 }
+tbody tr:nth-child(even) { background: #f4f6f8 }
+dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .1rem 1.5rem }
+dt, .note, figcaption { color: #56606b } dd { margin: 0 }
+.note, figcaption { font-size: .9rem }
+summary { cursor: pointer; color: #0072b2 }
+figure { margin: 1.5rem 0; break-inside: avoid } img { max-width: 100% }
+"""
+
+Sections = Iterator[tuple[str, str]]  # a heading, and its HTML
+
+
+def write_report(result: Fit | Study, path: Path) -> None:
+    """Write the page. Its pointers to CSV files are to those that saving puts beside it."""
+    warnings = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
+    parts = _of_fit(result) if isinstance(result, Fit) else _of_study(result)
+    sections = {"Warnings": warnings and f"<ul>{warnings}</ul>", **dict(parts)}
+    sections["Versions"] = _facts(result.versions)
+    anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
+    title = escape(result._title())
+    page = [
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1><nav>",
+        *(f'<a href="#{anchor}">{heading}</a>' for heading, anchor in anchors.items()),
+        "</nav>",
+        *(f'<section id="{a}"><h2>{name}</h2>{sections[name]}</section>' for name, a in anchors.items()),
+        "</body></html>\n",
+    ]
+    with files.atomically(path) as temporary:
+        temporary.write_text("\n".join(page), encoding="utf-8", errors="replace")
+
+
+def _of_fit(fit: Fit) -> Sections:
+    shown, settings = fit._shown(), dict(fit.settings)
+    rest = fit._table.drop(shown.index)
+    if fit._draws is None:
+        settings = {name: x for name, x in settings.items() if name not in ("chains", "draws", "seed")}
+    yield "Data", _data(fit.data)
+    yield "Model", _facts({**{k: x for k, x in fit.model.items() if k != "priors"}, **settings})
+    yield "Priors", _facts(fit.priors)
+    yield (
+        "Results",
+        _table(shown, "estimates.csv", fold=False)
+        + _table(rest, "estimates.csv", "Further estimates")
+        + _facts({"status": fit.status, **fit.criteria}),
+    )
+    yield (
+        "Further tables",
+        "".join(_table(table, f"{name}.csv", name) for name, table in fit.tables.items()),
+    )
+
+
+def _of_study(study: Study) -> Sections:
+    yield "Scenarios", _table(study.scenarios(), "scenarios.csv")
+    yield (
+        "Results",
+        _note("Measured over the ok replicates. Every quantity and measure is in metrics.csv.")
+        + _table(study._headline(), "metrics.csv"),
+    )
+    design = dict(study.design)
+    parts = {name: design.pop(name, None) or {} for name in ("simulate", "vary")}
+    parts |= {f"fit {i + 1}": fitted for i, fitted in enumerate(design.pop("fit", ()))}
+    seconds = {f"seconds to {name}": x for name, x in study.seconds.items()}
+    yield (
+        "Design",
+        _facts({**design, "seed": study.seed, "precision": study._record.get("precision"), **seconds})
+        + "".join(f"<h3>{name}</h3>{_facts(part)}" for name, part in parts.items() if part),
+    )
+
+
+def _data(data: Mapping[str, Any]) -> str:
+    facts = {name: data.get(name) for name in ("animals", "occasions", "sites")}
+    facts |= {"lost on capture": data["losses"], "grouped by": ", ".join(data.get("by", ())) or None}
+    counts = pd.DataFrame(
+        {"occasion": data["labels"], "caught": data["caught"], "recaptured": data["recaptured"]}
+    )
+    if not all(data["sampled"]):
+        counts["note"] = ["" if sampled else "not sampled" for sampled in data["sampled"]]
+    groups = pd.DataFrame(data.get("by_group", []), columns=["group", "animals", "losses"])
+    return (
+        _facts(facts)
+        + _table(counts, "jcr describe")
+        + _table(groups, "jcr describe", "Groups")
+        + _note(data.get("credit") or "")
+    )
+
+
+def _note(text: str) -> str:
+    return text and f'<p class="note">{escape(text)}</p>'
+
+
+def _facts(facts: Mapping[str, Any]) -> str:
+    """Names and values, without those that have none."""
+    rows = []
+    for name, value in strict(facts).items():
+        if value not in (None, "", [], {}):
+            text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
+            text = text if isinstance(text, str) else number(text)
+            cut = " ..." * (len(text) > _MOST_CHARACTERS)
+            rows.append(f"<dt>{escape(name)}</dt><dd>{escape(text[:_MOST_CHARACTERS])}{cut}</dd>")
+    return f"<dl>{''.join(rows)}</dl>" if rows else ""
+
+
+def _table(table: pd.DataFrame, source: str, title: str = "", fold: bool = True) -> str:
+    """A table under its title: folded if it is long, and cut, with a pointer to `source`, if longer still."""
+    if table.empty:
+        return ""
+    kept = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    body = f'<div class="table">{as_html(kept)}</div>'
+    if kept.shape != table.shape:
+        size = f"{counted(len(kept), 'row')} and {counted(kept.shape[1], 'column')}"
+        body = _note(f"Only the first {size} are here. See {source} for all.") + body
+    if fold and len(table) > _MOST_OPEN:
+        body = f"<details><summary>{counted(len(table), 'row')}</summary>{body}</details>"
+    return f"<h3>{escape(title)}</h3>{body}" if title else body

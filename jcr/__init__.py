@@ -42,6 +42,7 @@ if _TYPE_CHECKING:
     from jcr.models.robust import Robust
     from jcr.models.sequential import Sequential
     from jcr.results.fit import Fit
+    from jcr.results.plots import plot
     from jcr.results.storage import load
     from jcr.results.study import Study
     from jcr.studies.design import Design
@@ -64,6 +65,7 @@ _HOMES = {
     "fit": "_fit",
     "load": "results.storage",
     "plan": "studies.planning",
+    "plot": "results.plots",
     "read": "data.reading",
     "sensitivity": "_sensitivity",
     "simulate": "studies.simulating",
@@ -104,6 +106,7 @@ __all__ = [
     "likelihoods",
     "load",
     "plan",
+    "plot",
     "read",
     "sensitivity",
     "simulate",

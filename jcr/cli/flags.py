@@ -165,6 +165,17 @@ def add_seed(parser: Any) -> None:
     parser.add_argument("--seed", type=int, default=0, help="for the random numbers (default 0)")
 
 
+def add_running(parser: Any) -> None:
+    """Where and how loudly simulations run."""
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    add_seed(parser)
+
+
+def running_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {"seed": arguments.seed, "client": arguments.scheduler, "progress": not arguments.quiet}
+
+
 def add_fitting(parser: Any) -> None:
     """How to fit: the keyword arguments of `jcr.fit`."""
     group = parser.add_argument_group("fitting")

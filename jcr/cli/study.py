@@ -30,9 +30,7 @@ def add_command(commands: Any) -> None:
     parser.add_argument("--out", metavar="DIR", help="save there as it runs; the same command resumes")
     parser.add_argument("--precision", default="float64", help="float64 (default) or float32")
     parser.add_argument("--batch-size", type=int, metavar="B", help="replicates that a device fits at once")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
-    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
-    flags.add_seed(parser)
+    flags.add_running(parser)
 
 
 def _scenarios(text: str) -> list[int]:
@@ -48,9 +46,9 @@ def _scenarios(text: str) -> list[int]:
 def run(arguments: argparse.Namespace) -> None:
     options = {
         name: getattr(arguments, name)
-        for name in ("seed", "scenarios", "replicates", "out", "precision", "batch_size")
+        for name in ("scenarios", "replicates", "out", "precision", "batch_size")
     }
-    result = jcr.study(arguments.design, client=arguments.scheduler, progress=not arguments.quiet, **options)
+    result = jcr.study(arguments.design, **options, **flags.running_options(arguments))
     if arguments.json:
         facts = {
             name: getattr(result, name) for name in ("status", "reused", "ess", "seconds", "warnings", "seed")

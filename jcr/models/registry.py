@@ -51,6 +51,11 @@ def simulator_class(name: Any) -> Any:
     return _load(paths[name])
 
 
+def nearest_simulator(name: str) -> str:
+    """The simulator whose data a model expects."""
+    return name if _FAMILIES[name][1] else "jolly-seber" if name == "jolly" else "closed"
+
+
 def build_model(name: Any, options: Mapping[str, Any]) -> Any:
     """Make a model from its name and options, refusing those that it does not have."""
     cls = model_class(name)

@@ -149,6 +149,12 @@ class Program:
         ]
         return {"scenarios": self._siblings, "rows": rows}
 
+    def _measurable(self) -> list[str]:
+        """The first model's totals and shared parameters whose truth the simulator gives."""
+        quantities = self._estimators[0].quantities
+        known = match(quantities, self._simulator.quantities)
+        return [x.label for x, i in zip(quantities, known, strict=True) if i >= 0 and x.group is None]
+
     def _check_precision(self) -> None:
         if jax.config.read("jax_enable_x64"):
             return

@@ -1,0 +1,103 @@
+"""From rough guesses or a pilot fit to the values that simulate each candidate field design."""
+
+import dataclasses
+import warnings
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jcr.errors import InputError, ResultWarning
+from jcr.models.base import Model
+from jcr.models.registry import nearest_simulator, simulator_class
+from jcr.results.fit import Fit
+
+_FROM_PILOT = ("p", "phi", "sigma", "site_mu", "site_sd", "occupancy")
+AFTER = "after"  # the covariate that marks the intervals with lower survival
+
+
+class Guesses:
+    """What is believed about the population, and about capture at an effort of 1."""
+
+    def __init__(self, model: Model, values: dict[str, Any], pilot: Fit | None) -> None:
+        self.model, self.simulator = model, nearest_simulator(model._name)
+        self._takes = simulator_class(self.simulator)
+        self._open = "entry" in self._takes.parameters
+        learnt = {} if pilot is None else self._learn(pilot)
+        if values.keys() & {"N", "N_t", "expected_N"}:
+            learnt = {name: x for name, x in learnt.items() if name not in ("N", "N_t", "site_mu")}
+        self.values = {**learnt, **values}
+        for name in ("p", *["phi"] * self._open):
+            value = self.values.get(name)
+            if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+                raise InputError(f"A plan needs a guess at {name}: one number from 0 to 1, or a pilot fit.")
+        if "N_t" in self.values and (
+            "N" in self.values or not self._open or not isinstance(self.values["N_t"], Real)
+        ):
+            raise InputError(
+                "N_t is one number, the animals present at any time in an open population, in place of N."
+            )
+
+    def _learn(self, pilot: Fit) -> dict[str, Any]:
+        """The pilot's medians or point estimates: totals of counts, and parameters averaged over groups and time."""
+        for message in pilot.warnings:
+            warnings.warn(f"The pilot fit carries a warning: {message}", ResultWarning, stacklevel=4)
+        table = pilot.summary()
+        value, name = table["median"].fillna(table["estimate"]), table["quantity"].str.partition("[")[0]
+        found = {
+            x: float(value[name == x].mean())
+            for x in _FROM_PILOT
+            if x in self._takes.parameters and value[name == x].notna().any()
+        }
+        size = "N_t" if self._open else "N"
+        total = value[(name == size) & table["group"].isna()]
+        if "N" in self._takes.parameters and total.notna().any():
+            found[size] = round(total.mean())
+        if "p" not in found and "N" in found:
+            found["p"] = min(1.0, float(np.mean(pilot.data["caught"])) / found["N"])
+        if "site_mu" in found:  # the groups are pooled, so their sites' rates add up
+            found["site_mu"] = float(np.logaddexp.reduce(value[name == "site_mu"].to_numpy()))
+        if self.site_key is not None and pilot.data.get("sites"):
+            found[self.site_key] = pilot.data["sites"]
+        return found
+
+    @property
+    def site_key(self) -> str | None:
+        """What the simulator calls its number of sites."""
+        return next((name for name in ("sites", "stretches") if name in self._takes.structure), None)
+
+    def scenario(
+        self, occasions: int, effort: float, sites: int | None, drop: float | None
+    ) -> dict[str, Any]:
+        """Effort e is e independent tries at p. An open population is steady: recruits replace deaths."""
+        values = {**self.values, "occasions": occasions, "p": 1 - (1 - self.values["p"]) ** effort}
+        if sites is not None:
+            if self.site_key is None:
+                raise InputError(f"{self.model._name} has no sites to choose. Use multisite or movement.")
+            values[self.site_key] = sites
+        if not self._open:
+            return values
+        phi = values["phi"]
+        stock = np.array([1, *[1 - phi] * (occasions - 1)])
+        values.setdefault("entry", (stock / stock.sum()).tolist())
+        if "N_t" in values:
+            values["N"] = round(values.pop("N_t") * stock.sum())
+        if drop is not None:
+            after = (np.arange(occasions) >= (occasions - 1) // 2).astype(int)
+            values["phi"] = (phi - drop * after[:-1]).tolist()
+            values["covariates"] = {**values.get("covariates", {}), AFTER: after.tolist()}
+        return values
+
+    def fitted(self, drop: float | None) -> Model:
+        """The model, with one survival before the drop and one after it if that is the question."""
+        if drop is None:
+            return self.model
+        if not self._open or not hasattr(self.model, "phi"):
+            raise InputError(
+                f"{self.model._name} has no formula for survival. To detect a drop, use cjs or jolly-seber."
+            )
+        if not isinstance(drop, Real) or not 0 < drop <= self.values["phi"]:
+            raise InputError(
+                f"The drop must be above 0 and at most phi, {self.values['phi']:g}, not {drop!r}."
+            )
+        return dataclasses.replace(self.model, phi=f"~{AFTER}")  # type: ignore[type-var]

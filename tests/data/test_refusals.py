@@ -37,6 +37,7 @@ CASES = [
     ("t1,t2,t3 / 1,NA,0", {}, ["Row 2", "'t2'", "never taken for 0"]),
     ("t1,t2,t3 / 1,1,0 / 1,1", {}, ["Row 3", "'t3'"]),
     ("t1,t2,t3 / 1,0, / 0,1,", {}, ["Row 2", "'t3'"]),
+    ("id,t1,t2,t3 / B,1,7,8 / A,1,0,1 / C,1,1,1", {}, ["Animal B", "'7'", "occasion 2"]),
     ("t1,t10,t2 / 1,0,1", {}, ["out of order", "t1+t2+t10"]),
     ("t1,t2,age1,age2 / 1,0,1,0", {}, ["--columns occasions"]),
     ("t1,t2 / 1,. / 1,0", {}, ["dot", "row 2", "row 3"]),
@@ -57,6 +58,7 @@ CASES = [
     ("id,occasion,site,lost / A,1,S1,1 / A,3,S2,0", {}, ["animal A", "site S2", "occasion 3", "lost"]),
     ("id,occasion,caught,lost / A,1,1,0 / A,2,0,1", {}, ["animal A", "occasion 2", "not caught"]),
     (RECORDS, {"occasions": "occasion / 1 / 2"}, ["Row 4", "--occasions does not list"]),
+    ("id,session,occasion / A,1,1 / A,2,2 / B,2,1", {}, ["'session'", "through the whole study"]),
     # sites
     (
         RECORDS,

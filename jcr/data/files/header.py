@@ -71,16 +71,22 @@ def _above_marks(rows: list[list[str]]) -> int | None:
     header = None
     for index, row in enumerate(rows if len(binary) > 1 else []):
         cells = [row[column] for column in binary]
-        counting = cells == [str(number) for number in range(len(cells))] and len(cells) > 2
-        if sum(map(is_mark, cells)) * 2 > len(cells) and not counting:
+        if sum(map(is_mark, cells)) * 2 > len(cells) and not (len(cells) > 2 and _counting(cells)):
             return index if header is None else header
-        if header is None and all(cells):
+        words = len(set(cells)) == len(cells) and not any(
+            is_mark(cell) or is_missing(cell) or cell.isdigit() for cell in cells
+        )
+        # Only names can displace a wide title; a first row of data with faults must not.
+        if all(cells) and (header is None or words or _counting(cells)):
             header = index
-        elif not any(is_mark(cell) or is_missing(cell) for cell in cells[1:]) and len(set(cells)) == len(
-            cells
-        ):
-            header = index  # what stood above was a wide title
     return header
+
+
+def _counting(cells: list[str]) -> bool:
+    """Whether cells are numbers in a row, as 1, 2, 3 or 2019, 2020."""
+    if not re.fullmatch("[0-9]{1,4}", cells[0]):
+        return False
+    return cells == [str(int(cells[0]) + step) for step in range(len(cells))]
 
 
 def _names_for_bare(first: list[str], options: Options) -> list[str] | None:

@@ -47,6 +47,8 @@ def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Ca
     traits, by_occasion, varying = sort_columns(
         others, animal, len(ids), occasion, occasions, lambda a: f"animal {shown(ids[a])}", table.lines
     )
+    if when and "occasion" not in table.options.columns:
+        _check_not_nested(when, list(varying))
     if where and site is not None and sites is not None:
         home, clash = constant_within(pd.Series(np.array(sites.names, dtype=object)[site]), animal, len(ids))
         if clash is None:
@@ -100,6 +102,16 @@ def _animals(column: Column) -> tuple[np.ndarray, np.ndarray]:
     ids = sorted(column.values)
     ids.sort(key=len)
     return pd.Index(ids, dtype=object).get_indexer(column.values)[column.codes], np.array(ids, dtype=object)
+
+
+def _check_not_nested(when: Column, varying: list[str]) -> None:
+    """Occasions numbered afresh in each session would be merged across the sessions."""
+    for name in varying:
+        if key(name) in ("session", "primary", "period", "primaryperiod", "season", "year"):
+            raise InputError(
+                f"The same {when.name} occurs with more than one '{name}'. Number the occasions through the "
+                f"whole study. If they already are, give --columns occasion={when.name}."
+            )
 
 
 def _note_empty(occasion: np.ndarray, occasions: pd.DataFrame, table: Table) -> None:

@@ -17,7 +17,7 @@ __all__ = ["multisite"]
 
 
 def log_empty(log_missed: Array, occupancy: Any) -> Array:
-    """log(1 - occupancy + occupancy missed), where `missed` is the chance that an occupied site yields nobody."""
+    """log(1 - occupancy + occupancy missed). An occupied site yields nobody with the chance `missed`."""
     vacant = jnp.where(occupancy < 1, jnp.log1p(-jnp.where(occupancy < 1, occupancy, 0)), -jnp.inf)
     return jnp.logaddexp(vacant, jnp.log(occupancy) + log_missed)
 

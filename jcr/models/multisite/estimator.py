@@ -203,7 +203,7 @@ class MultisiteSampler(SampledEstimator):
             warnings,
             criteria.dic(-2 * extra["sites"].mean.sum(), -2 * extra["at_mean"]) | waic,
             tables,
-            priors=self.occupation.priors,
+            priors=demography.priors_in_force() | self.occupation.priors,
             predictors=demography.predictors(),
         )
 

@@ -32,7 +32,8 @@ def site_table(sites: Sites | None) -> pd.DataFrame:
     if sites is None:
         return pd.DataFrame()
     table = pd.DataFrame(index=range(len(sites.names))) if sites.covariates is None else sites.covariates
-    return table.reset_index(drop=True).assign(**({} if sites.area is None else {"area": sites.area}))
+    area = {} if sites.area is None else {"area": sites.area}
+    return table.reset_index(drop=True).assign(site=sites.names, **area)
 
 
 def covariates(sites: Sites, names: Any) -> pd.DataFrame:

@@ -17,8 +17,8 @@ from jcr.models.quantities import and_total
 
 _DRAWS = 500
 NOTE = (
-    "There are too many sites and occasions to keep the draws of N_site_t. It is summarised in the table N_site_t, "
-    f"from up to {_DRAWS} evenly spaced draws."
+    "There are too many sites and occasions to keep the draws of N_site_t. It is summarised in the "
+    f"table N_site_t, from up to {_DRAWS} evenly spaced draws."
 )
 
 

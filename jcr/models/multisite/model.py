@@ -76,6 +76,8 @@ class Multisite(OpenModel):
             raise InputError("site_precision is 1 / site_sd², so only one of the two can have a prior.")
 
     def _groups(self, data: Captures | Counts, by: Sequence[str]) -> list[str]:
+        if any(name.casefold() == "site" for name in by):
+            raise InputError("multisite gives each site's abundance already, as N_site. Leave out --by site.")
         columns = site_table(data.sites if isinstance(data, Captures) else None)
         return [name for name in super()._groups(data, by) if name in by or not find_column(columns, name)]
 

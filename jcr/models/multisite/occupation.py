@@ -55,7 +55,7 @@ def _design(model: Any, habitat: Habitat) -> tuple[Design | None, np.ndarray]:
     formula = model._formula("site_mu")
     table = covariates(habitat.sites, formula.variables)
     for name in (name for name in formula.variables if name not in table):
-        known = ", ".join(site_table(habitat.sites)) or "none"
+        known = ", ".join(site_table(habitat.sites))
         raise InputError(
             f"The formula for site_mu names {name}. It can use only columns of the sites file ({known}). "
             "Each group has its own site_mu already."
@@ -143,7 +143,7 @@ class Occupation:
                 )
 
     def gibbs(self, key: Array, spread: Spread, log_rate: Array, occupied: Array) -> Spread:
-        """Draw given the (groups, sites) log rates of occupied sites. Those of the rest are integrated out."""
+        """Draw given the (groups, sites) log rates of occupied sites. The others are integrated out."""
         keys, number = jax.random.split(key, 3), occupied.sum(axis=1)
         (mean, sd), (shape, rate) = self.priors["site_mu"].args, self.priors["site_precision"].args
         precision = sd**-2 + number / spread.site_sd**2

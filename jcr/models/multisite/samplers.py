@@ -40,7 +40,7 @@ class MarginalSampler(MultisiteSampler):
             settings.draws,
             attempt,
         )
-        # The shift of site_mu needs p for every kind of site, which is too much to hold for all draws at once.
+        # The shift of site_mu needs p for every kind of site, too much to hold for all draws at once.
         batch = self.draws_at_once // settings.chains + 1
         by_draw = jax.lax.map(
             jax.vmap(lambda z: self.evaluate(statistics, pooled, z)[0]), z.swapaxes(0, 1), batch_size=batch

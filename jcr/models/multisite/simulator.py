@@ -79,7 +79,7 @@ class SitePopulation(Simulator):
             part.draw(keys[i], scenario) for i, part in enumerate((self.level, self.scale, self.occupancy))
         )
         sd = scale if self.scale.name == "site_sd" else scale**-0.5
-        occupied = variates.uniform(keys[3], (sites + self.unsampled, len(level))).T < occupancy
+        occupied = occupancy > variates.uniform(keys[3], (sites + self.unsampled, len(level))).T
         occupied = occupied.at[:, sites:].set(True) if self.inhabited else occupied
         if self.level.name == "expected_N":
             level = (

@@ -1,8 +1,10 @@
 """What estimators that need no sampler share. They fit real data in NumPy, with nothing to compile."""
 
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,6 +14,7 @@ from jcr.data.captures import Captures
 from jcr.data.counts import Counts
 from jcr.data.text import counted, shown
 from jcr.errors import InputError
+from jcr.inference.summary import Summary
 from jcr.models.base import Estimate, Estimator, Model, Problem, Review, Settings
 from jcr.models.layout import Array, Layout, Sample
 from jcr.models.points import Point, summarised, with_total
@@ -26,6 +29,18 @@ class DirectEstimator(Estimator):
     """Its functions take the array namespace of their statistics, and draw nothing."""
 
     compiled: ClassVar[bool] = False
+
+    @cached_property
+    def _rows(self) -> dict[str | None, list[int]]:
+        rows = defaultdict(list)
+        for i, quantity in enumerate(self.quantities):
+            rows[quantity.group].append(i)
+        return rows
+
+    def of_group(self, g: int, summary: Summary) -> tuple[list[Quantity], Summary]:
+        """One group's quantities and their summary."""
+        rows = self._rows[self.layout.groups[g]]
+        return [self.quantities[i] for i in rows], Summary(*(part[rows] for part in summary))
 
     def in_groups(self, remarks: Iterable[Iterable[str]]) -> list[str]:
         """Put each group's name before the remarks about it."""

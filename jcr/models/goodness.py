@@ -59,13 +59,21 @@ def _expected(table: np.ndarray) -> np.ndarray:
 
 def pooled(table: np.ndarray) -> np.ndarray:
     """Merge end columns until two are left or none is sparse: the last first, then from the thinner end."""
-    from_left = False
-    while table.shape[1] > 2 and _expected(table).min() < LEAST_EXPECTED:
-        starts = np.delete(np.arange(table.shape[1]), 1 if from_left else -1)
-        table = np.add.reduceat(table, starts, axis=1)
-        left, right = table[:, 0].sum(), table[:, -1].sum()
-        from_left = from_left if left == right else left < right
-    return table
+    sizes, columns = table.sum(0), table.shape[1]
+    if columns <= 2:
+        return table
+    # A column is sparse when its size is under this, and only the two at the ends ever change size.
+    least = LEAST_EXPECTED * table.sum() / table.sum(1).min() if table.sum(1).all() else np.inf
+    running, sparse = sizes.cumsum().tolist(), (sizes < least).cumsum().tolist()
+    left, right, from_left = 0, columns - 1, False  # the innermost column of each end
+    while right - left > 1:
+        first, last = running[left], running[-1] - running[right - 1]
+        if min(first, last) >= least and sparse[right - 1] == sparse[left]:
+            break
+        if right - left < columns - 1 and first != last:
+            from_left = first < last
+        left, right = (left + 1, right) if from_left else (left, right - 1)
+    return np.add.reduceat(table, np.r_[0, left + 1 : right + 1], axis=1)
 
 
 def _fisher(table: np.ndarray) -> float:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jcr._arrays import totals
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
 from jcr.data.groups import split
@@ -54,18 +55,36 @@ def group_weights(sample: Sample, groups: int) -> Array:
     return (sample.group == namespace(sample).arange(groups)[:, None]) * sample.freq
 
 
+def count_animals(sample: Sample, groups: int, marks: Array) -> Array:
+    """(groups, columns): how many animals have each of the (rows, columns) boolean marks."""
+    if namespace(sample) is not np:
+        return group_weights(sample, groups) @ marks
+    # Real data can have millions of rows and thousands of groups, but few marks in a row.
+    (row, column), columns = np.nonzero(marks), marks.shape[1]
+    return totals(sample.group[row] * columns + column, sample.freq[row], groups * columns).reshape(
+        groups, -1
+    )
+
+
+def repeat_captures(histories: Array) -> tuple[Array, Array]:
+    """(rows, occasions) marks of the captures that follow another, and of those that another follows."""
+    so_far = histories.cumsum(1, dtype=np.int16)
+    return histories & (so_far > 1), histories & (so_far < so_far[:, -1:])
+
+
 def tally(sample: Sample, groups: int) -> Tally:
     """Count histories by occasion. An animal lost on capture is not released at its last one."""
-    weights, caught = group_weights(sample, groups), sample.histories
-    so_far = caught.cumsum(1)
-    lost = caught & (so_far == so_far[:, -1:]) & sample.lost[:, None]
-    return Tally(weights @ caught, weights @ (caught & (so_far > 1)), weights @ (caught & ~lost))
+    recaptured, seen_again = repeat_captures(sample.histories)
+    released = seen_again | (sample.histories & ~sample.lost[:, None])
+    return Tally(
+        *(count_animals(sample, groups, marks) for marks in (sample.histories, recaptured, released))
+    )
 
 
 def times_caught(sample: Sample, groups: int) -> Array:
     """(groups, occasions): the numbers of animals caught once, twice, and so on."""
-    times = namespace(sample).arange(1, sample.histories.shape[1] + 1)
-    return group_weights(sample, groups) @ (sample.histories.sum(1)[:, None] == times)
+    times = np.arange(1, sample.histories.shape[1] + 1)
+    return count_animals(sample, groups, sample.histories.sum(1)[:, None] == times)
 
 
 def observe_tally(data: Captures | Counts, by: Sequence[str]) -> tuple[Layout, Tally]:
@@ -79,6 +98,8 @@ def observe_tally(data: Captures | Counts, by: Sequence[str]) -> tuple[Layout, T
     if not by and len(data.caught) > 1:
         by = [name for name in data.traits.columns if data.traits[name].notna().all()]
     group, table, labels = split(data, list(by))
-    totals = np.zeros((len(labels), 3, len(data.occasions)))
-    np.add.at(totals, group, np.stack([data.caught, data.recaptured, data.released], axis=1))
-    return Layout(data.occasions, tuple(labels) if by else (None,), table), Tally(*totals.swapaxes(0, 1))
+    parts = (
+        totals(group, part.astype(float), len(labels))
+        for part in (data.caught, data.recaptured, data.released)
+    )
+    return Layout(data.occasions, tuple(labels) if by else (None,), table), Tally(*parts)

@@ -1,7 +1,7 @@
 """Point estimates of an open population by occasion, shared by Jolly's formulas and log-linear models."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +11,6 @@ from jcr.models.points import Point, log_normal, wald, with_total
 from jcr.models.quantities import Quantity, and_total, block
 
 _COUNTS = ("N_t", "recruits")
-
-
-def read_intervals(intervals: Any, occasions: int | None = None) -> tuple[float, ...] | None:
-    """Check the times between occasions."""
-    if intervals is None:
-        return None
-    from jcr.models.demography import check_intervals  # it imports JAX, which is slow
-
-    return check_intervals(intervals, occasions)
 
 
 class Schedule(NamedTuple):
@@ -70,17 +61,15 @@ class Schedule(NamedTuple):
         ]
 
 
-def labels(quantities: Sequence[Quantity], group: str | None, chosen: np.ndarray) -> str:
-    """The chosen quantities of one group, as 'phi[1] and phi[3]'."""
-    return listing(
-        [q.label for q, yes in zip(quantities, chosen, strict=True) if yes and q.group == group], 12
-    )
+def labels(quantities: Sequence[Quantity], chosen: np.ndarray) -> str:
+    """The chosen quantities, as 'phi[1] and phi[3]'."""
+    return listing([q.label for q, yes in zip(quantities, chosen, strict=True) if yes], 12)
 
 
-def out_of_range(quantities: Sequence[Quantity], group: str | None, estimate: np.ndarray) -> Iterator[str]:
+def out_of_range(quantities: Sequence[Quantity], estimate: np.ndarray) -> Iterator[str]:
     """Flag survival over 1 and negative recruitment, which are reported as computed."""
     names = np.array([quantity.name for quantity in quantities])
-    if high := labels(quantities, group, (names == "phi") & (estimate > 1 + 1e-6)):
+    if high := labels(quantities, (names == "phi") & (estimate > 1 + 1e-6)):
         yield f"Survival exceeds 1 in {high}, which is impossible. It is reported as computed."
-    if low := labels(quantities, group, (names == "recruits") & (estimate < -1e-6)):
+    if low := labels(quantities, (names == "recruits") & (estimate < -1e-6)):
         yield f"Recruitment is negative in {low}, which is impossible. It is reported as computed."

@@ -60,9 +60,10 @@ def test_what_the_options_imply_is_said(model, words):
     assert says(fit(model, "lavras_histories"), words)
 
 
-def test_variants_are_those_that_the_occasions_allow():
-    def variants(data):
-        return list(jcr.LogLinear()._candidates(data, [], Settings("ml")))
-
-    assert variants(histories("11 10 01")) == ["main", "equal"]
-    assert len(variants(jcr.datasets.lavras_histories())) == 14
+@pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
+def test_compare_ranks_the_variants_that_the_occasions_allow():
+    assert set(jcr.compare("loglinear", histories("11*9 10*9 01*20")).fits) == {"main", "equal"}
+    assert len(jcr.compare("loglinear", "lavras_histories").fits) == 8
+    assert "main,entry,exit" in jcr.compare(jcr.LogLinear("exit"), "lavras_histories").fits
+    with pytest.raises(jcr.InputError, match="differ in evans_bonett"):
+        jcr.compare([jcr.LogLinear(), jcr.LogLinear(evans_bonett=True)], "lavras_histories")

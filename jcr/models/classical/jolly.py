@@ -14,8 +14,9 @@ from jcr.models.direct import DirectEstimator, need_occasions, screen
 from jcr.models.layout import Array, Layout, Sample
 from jcr.models.points import summarised
 from jcr.models.quantities import Quantity
-from jcr.models.tally import Tally, before, group_weights, tally
-from jcr.models.turnover_points import Schedule, labels, out_of_range, read_intervals
+from jcr.models.simulation import check_intervals
+from jcr.models.tally import Tally, before, count_animals, repeat_captures, tally
+from jcr.models.turnover_points import Schedule, labels, out_of_range
 
 FEW = 10  # the usual least m and r for the formulas to be trusted
 
@@ -34,11 +35,11 @@ class Jolly(Model):
     _methods = ("exact",)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "intervals", read_intervals(self.intervals))
+        object.__setattr__(self, "intervals", check_intervals(self.intervals))
 
     def _estimator(self, layout: Layout, settings: Settings) -> Estimator:
         need_occasions(self._name, layout, 3)
-        read_intervals(self.intervals, layout.occasions)
+        check_intervals(self.intervals, layout.occasions)
         return JollyEstimator(self, layout, settings)
 
 
@@ -61,9 +62,9 @@ class JollyEstimator(DirectEstimator):
         return self.schedule.quantities()
 
     def statistics(self, sample: Sample) -> Returns:
-        groups, caught = len(self.layout.groups), sample.histories
-        counts, so_far = tally(sample, groups), caught.cumsum(1)
-        seen_again = group_weights(sample, groups) @ (caught & (so_far < so_far[:, -1:]))
+        groups = len(self.layout.groups)
+        counts = tally(sample, groups)
+        seen_again = count_animals(sample, groups, repeat_captures(sample.histories)[1])
         return Returns(counts, seen_again, before(seen_again - counts.recaptured) - counts.recaptured)
 
     def _formulas(self, statistics: Returns) -> Demography:
@@ -96,24 +97,23 @@ class JollyEstimator(DirectEstimator):
         return Review([*warnings, *self.schedule.remarks()], tables={"occasions": self.table(columns)})
 
     def _remarks(self, statistics: Returns, estimate: Estimate, g: int) -> Iterator[str]:
-        counts, group, summary = statistics.counts.of(g), self.layout.groups[g], estimate.summary
+        counts, (quantities, summary) = statistics.counts.of(g), self.of_group(g, estimate.summary)
         if not counts.recaptured.any():
             yield "There are no recaptures, so the data say nothing about N_t or survival."
             return
         inner = self.schedule.occasions("N_t")
         returned, recaptured = statistics.seen_again[g], counts.recaptured[inner - 1]
-        for t in (self.schedule.occasions("phi")[0], *inner):
-            if not returned[t - 1]:
-                yield f"Nobody released on occasion {t} was seen again, so estimates near it have no support."
-        for t in inner[recaptured == 0]:
-            yield f"No marked animal was caught on occasion {t}, so estimates near it have no support."
-        if lacking := labels(self.quantities, group, np.isnan(summary.sd)):
+        releases = np.flatnonzero(self.layout.sampled)[:-1] + 1
+        if len(gone := releases[returned[releases - 1] == 0]):
+            yield f"Nobody released on occasion {listing(gone)} was seen again. Distrust estimates near it."
+        if len(none := inner[recaptured == 0]):
+            yield f"No marked animal was caught on occasion {listing(none)}. Distrust estimates near it."
+        if lacking := labels(quantities, np.isnan(summary.sd)):
             yield f"There is no standard error or interval for {lacking}."
-        if exact := labels(self.quantities, group, summary.sd == 0):
+        if exact := labels(quantities, summary.sd == 0):
             yield f"The standard error of {exact} is 0 only because the counts leave no variation to measure."
-        yield from out_of_range(self.quantities, group, summary.estimate)
-        size = np.array([q.name == "N_t" and q.group == group for q in self.quantities])
-        if len(low := inner[summary.estimate[size] < counts.caught[inner - 1]]):
+        yield from out_of_range(quantities, summary.estimate)
+        if len(low := inner[summary.estimate[: len(inner)] < counts.caught[inner - 1]]):
             yield f"N_t is below the number caught on occasion {listing(low)}. It is reported as computed."
         least = np.minimum(recaptured, returned[inner - 1])
         if len(thin := inner[(least > 0) & (least < FEW)]):

@@ -12,13 +12,14 @@ from jcr.models.direct import check_switch, need_occasions
 from jcr.models.layout import Layout
 from jcr.models.loglinear.report import ReportingEstimator
 from jcr.models.loglinear.terms import build_columns, parse_terms
-from jcr.models.turnover_points import read_intervals
+from jcr.models.simulation import check_intervals
 
 MOST_OCCASIONS = 16
 MOST_OCCASIONS_IN_A_STUDY = 10
 MOST_CELLS = 2**18
 
-_VARIANTS = ("", ",chao", ",darroch", ",trap", ",entry", ",exit", ",entry,exit")
+_CLOSED = [effort + more for effort in ("equal", "main") for more in ("", ",chao", ",darroch", ",trap")]
+_OPEN = ["equal", "main", "main,entry", "main,exit", "main,entry,exit", "main,entry,exit,trap"]
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class LogLinear(Model):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", ",".join(parse_terms(self.terms)))
-        object.__setattr__(self, "intervals", read_intervals(self.intervals))
+        object.__setattr__(self, "intervals", check_intervals(self.intervals))
         check_switch("drop_negative", self.drop_negative)
         check_switch("evans_bonett", self.evans_bonett)
 
@@ -63,15 +64,18 @@ class LogLinear(Model):
                 "histories in all. Fit fewer groups at a time."
             )
         build_columns(parse_terms(self.terms), layout.sampled)
-        read_intervals(self.intervals, layout.occasions)
+        check_intervals(self.intervals, layout.occasions)
         return ReportingEstimator(self, layout, settings)
+
+    def _likelihood(self) -> dict[str, bool]:
+        return {"evans_bonett": self.evans_bonett}
 
     def _candidates(
         self, data: Captures | Counts, by: Sequence[str], settings: Settings
     ) -> Mapping[str, Problem]:
-        """The usual models that the occasions allow, after this one."""
+        """This model and the usual others that the occasions allow: open ones if it has entry or exit."""
         found = {str(self.terms): self._prepare(data, by, settings)}
-        for terms in (effort + more for effort in ("equal", "main") for more in _VARIANTS):
+        for terms in _OPEN if {"entry", "exit"} & set(parse_terms(self.terms)) else _CLOSED:
             with suppress(InputError):  # not identified on so few occasions
                 found[terms] = replace(self, terms=terms)._prepare(data, by, settings)
         return found

@@ -54,11 +54,11 @@ class ReportingEstimator(LogLinearEstimator):
         losses = loss_remarks(statistics.counts, "A log-linear model takes them as released and then missed.")
         return Review([*remarks, *self._cautions(), *losses, *self.schedule.remarks()], criteria, tables)
 
-    def _infinite(self, fit: Regression) -> np.ndarray:
-        return fit.covariance.diagonal(axis1=1, axis2=2) > unbounded_variance(fit.covariance)
+    def _infinite(self, covariance: np.ndarray) -> np.ndarray:
+        return covariance.diagonal(axis1=-2, axis2=-1) > unbounded_variance(covariance)
 
     def _coefficients(self, fit: Regression) -> pd.DataFrame:
-        infinite = self._infinite(fit)
+        infinite = self._infinite(fit.covariance)
         sd = np.where(fit.held | infinite, np.nan, np.sqrt(fit.covariance.diagonal(axis1=1, axis2=2)))
         z = fit.coefficients / sd
         return self.table(
@@ -127,14 +127,15 @@ class ReportingEstimator(LogLinearEstimator):
     def _remarks(
         self, statistics: Cells, estimate: Estimate, g: int, deviance: float, df: int
     ) -> Iterator[str]:
-        fit, summary, counts = estimate.extra, estimate.summary, statistics.counts.of(g)
-        yield from abundance_remarks(counts, summary.estimate[g], summary.sd[g], summary.upper[g])
+        fit, counts = estimate.extra, statistics.counts.of(g)
+        quantities, summary = self.of_group(g, estimate.summary)
+        yield from abundance_remarks(counts, summary.estimate[0], summary.sd[0], summary.upper[0])
         if not counts.recaptured.any():
             return
-        names, group = np.array([column.name for column in self.columns]), self.layout.groups[g]
-        if (infinite := self._infinite(fit)[g]).any():
+        names = np.array([column.name for column in self.columns])
+        if (infinite := self._infinite(fit.covariance[g])).any():
             yield f"Empty cells leave no finite estimate of {listing(names[infinite])}, and df is too high."
-        if lacking := labels(self.quantities, group, np.isnan(summary.estimate)):
+        if lacking := labels(quantities, np.isnan(summary.estimate)):
             yield f"These counts do not determine {lacking}. Use fewer terms, or set evans_bonett."
         turnover = np.array([column.term in OPEN_TERMS for column in self.columns])
         if (negative := turnover & (fit.coefficients[g] < -1e-6)).any():
@@ -147,7 +148,7 @@ class ReportingEstimator(LogLinearEstimator):
                 f"Dropped for being negative: {listing(names[fit.held[g]], 14)}. Standard errors take a "
                 "dropped term as known to be 0."
             )
-        yield from out_of_range(self.quantities, group, summary.estimate)
+        yield from out_of_range(quantities, summary.estimate)
         if tail(np.array(deviance), np.array(df)) < POOR_FIT:
             yield (
                 f"The model fits poorly (deviance {deviance:.1f} on {df} df), so the intervals may miss. The "

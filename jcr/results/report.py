@@ -1,23 +1,31 @@
 """One self-contained HTML page for a fit or a study. It holds no script and fetches nothing."""
 
+import base64
+import io
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import pandas as pd
 
 from jcr.data.text import counted
 from jcr.results import files
 from jcr.results.display import as_html, number, strict
 from jcr.results.fit import Fit
+from jcr.results.plots import plot
+from jcr.results.plots.kinds import kinds_of
 from jcr.results.study import Study
 
 _MOST_OPEN = 30  # rows; a longer table is folded
 _MOST_ROWS = 300  # and past this it is cut
 _MOST_COLUMNS = 40
 _MOST_CHARACTERS = 2000  # of one option's value
+
+_PLOTS = ("sequence", "abundance", "posterior", "rates", "heatmap", "centres", "residuals", "performance")
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -35,10 +43,10 @@ th, td { padding: .15rem .7rem; text-align: right }
 thead th { border-bottom: 1px solid #1d2329 }
 tbody tr:nth-child(even) { background: #f4f6f8 }
 dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .1rem 1.5rem }
-dt, .note, figcaption { color: #56606b } dd { margin: 0 }
-.note, figcaption { font-size: .9rem }
+dt, .note { color: #56606b } dd { margin: 0 }
+.note { font-size: .9rem }
 summary { cursor: pointer; color: #0072b2 }
-figure { margin: 1.5rem 0; break-inside: avoid } img { max-width: 100% }
+img { width: 48rem; max-width: 100%; break-inside: avoid }
 """
 
 Sections = Iterator[tuple[str, str]]  # a heading, and its HTML
@@ -46,9 +54,9 @@ Sections = Iterator[tuple[str, str]]  # a heading, and its HTML
 
 def write_report(result: Fit | Study, path: Path) -> None:
     """Write the page. Its pointers to CSV files are to those that saving puts beside it."""
-    warnings = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
+    doubts = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
     parts = _of_fit(result) if isinstance(result, Fit) else _of_study(result)
-    sections = {"Warnings": warnings and f"<ul>{warnings}</ul>", **dict(parts)}
+    sections = {"Warnings": doubts and f"<ul>{doubts}</ul>", **dict(parts)}
     sections["Versions"] = _facts(result.versions)
     anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
     title = escape(result._title())
@@ -80,6 +88,7 @@ def _of_fit(fit: Fit) -> Sections:
         + _table(rest, "estimates.csv", "Further estimates")
         + _facts({"status": fit.status, **fit.criteria}),
     )
+    yield "Plots", _plots(fit)
     yield (
         "Further tables",
         "".join(_table(table, f"{name}.csv", name) for name, table in fit.tables.items()),
@@ -93,6 +102,7 @@ def _of_study(study: Study) -> Sections:
         _note("Measured over the ok replicates. Every quantity and measure is in metrics.csv.")
         + _table(study._headline(), "metrics.csv"),
     )
+    yield "Plots", _plots(study)
     design = dict(study.design)
     parts = {name: design.pop(name, None) or {} for name in ("simulate", "vary")}
     parts |= {f"fit {i + 1}": fitted for i, fitted in enumerate(design.pop("fit", ()))}
@@ -102,6 +112,35 @@ def _of_study(study: Study) -> Sections:
         _facts({**design, "seed": study.seed, "precision": study._record.get("precision"), **seconds})
         + "".join(f"<h3>{name}</h3>{_facts(part)}" for name, part in parts.items() if part),
     )
+
+
+def _plots(result: Fit | Study) -> str:
+    """The main pictures, as images: inside one, nothing can run or be fetched."""
+    kinds, found = list(kinds_of(result)[1]), []
+    wanted = [kind for kind in kinds if kind in _PLOTS]
+    if "posterior" not in kinds and kinds[0] in ("estimates", "bias", "coverage", "captures"):
+        wanted.insert(0, kinds[0])
+    if isinstance(result, Study) and len(result.status) > 1:
+        wanted.append("status")
+    for kind in wanted:
+        try:
+            image = base64.b64encode(_svg(result, kind)).decode()
+        except Exception as error:  # hours of results are being saved, and no picture is worth losing them
+            found.append(_note(f"The {kind} plot could not be drawn: {error}"))
+        else:
+            found.append(
+                f'<h3>{kind}</h3><img alt="The {kind} plot" src="data:image/svg+xml;base64,{image}">'
+            )
+    return "".join(found) + _note(f"jcr plot draws these kinds from this directory: {', '.join(kinds)}.")
+
+
+def _svg(result: Fit | Study, kind: str) -> bytes:
+    """Text stays text, so that the browser's fonts supply the letters that matplotlib's lack."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "jcr"}), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of those letters, and of a crowded layout
+        plot(result, kind).savefig(buffer, format="svg", dpi=130, metadata={"Date": None})
+    return buffer.getvalue()
 
 
 def _data(data: Mapping[str, Any]) -> str:

@@ -1,0 +1,101 @@
+"""Which plots a result has. That depends on its quantities and tables, and never on its model."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from jcr.errors import InputError
+from jcr.results.comparison import Comparison
+from jcr.results.fit import Fit
+from jcr.results.plan import Plan
+from jcr.results.plots import (
+    distributions,
+    estimates,
+    planning,
+    rows,
+    scenarios,
+    sensitivity,
+    several,
+    space,
+    tables,
+)
+from jcr.results.study import Study
+
+Kinds = dict[
+    str, Callable[..., None]
+]  # each takes a figure, the result and its options; the first is the default
+
+
+def kinds_of(result: Any) -> tuple[Any, Kinds]:
+    """The result as its plots take it, and those plots."""
+    if isinstance(result, Fit):
+        return result, _of_fit(result)
+    if isinstance(result, Study):
+        return result, _of_study(result)
+    if isinstance(result, Plan):
+        return result, {"planning": planning.curves}
+    if isinstance(result, pd.DataFrame) and sensitivity.is_sensitivity(result):
+        return result, {"sensitivity": sensitivity.sensitivity}
+    result = result.fits if isinstance(result, Comparison) else result
+    fits = list(result.values()) if isinstance(result, Mapping) else result
+    if isinstance(fits, list | tuple) and fits and all(isinstance(fit, Fit) for fit in fits):
+        named = {str(name): fit for name, fit in result.items()} if isinstance(result, Mapping) else None
+        return named or several.labelled(fits), _of_several(fits)
+    raise InputError(
+        "plot takes a fit, a study, a plan, a comparison, a list or dict of fits, or the table from "
+        f"jcr.sensitivity, with at least one row. This {type(result).__name__} is none of those."
+    )
+
+
+def _has_posterior(fit: Fit) -> bool:
+    return "N" in rows.estimated(fit) and (fit._draws is not None or len(fit.tables.get("posterior", ())) > 0)
+
+
+def _of_fit(fit: Fit) -> Kinds:
+    names = set(rows.estimated(fit))
+    held = {name for name, table in fit.tables.items() if len(table)}
+    sampled = bool(names) and fit._draws is not None
+    offered: list[tuple[str, Callable[..., None], Any]] = [
+        ("sequence", tables.sequence, names and "sequence" in held),
+        ("abundance", estimates.abundance, "N_t" in names),
+        ("posterior", distributions.posterior, _has_posterior(fit)),
+        ("estimates", estimates.estimates, names),
+        ("rates", estimates.rates, names & set(estimates.RATES)),
+        ("sites", estimates.sites, "N_site" in names),
+        ("heatmap", space.heatmap, "N_site_t" in names | held),
+        ("centres", space.centres, "centre_share" in names and "stretches" in held),
+        ("range", space.home_range, "range" in held),
+        ("risk", tables.risk, names and "sequence" in held),
+        ("captures", estimates.captures, True),
+        ("residuals", tables.residuals, "fitted" in held),
+        ("trace", distributions.trace, sampled),
+        ("density", distributions.density, sampled),
+        ("correlation", distributions.correlation, sampled and len(fit._table) > 1),
+    ]
+    return {kind: draw for kind, draw, possible in offered if possible}
+
+
+def _of_study(study: Study) -> Kinds:
+    offered = {
+        "performance": ("bias", "coverage_pct"),
+        "bias": ("bias",),
+        "coverage": ("coverage_pct",),
+        "rmse": ("rmse",),
+        "width": ("width",),
+    }
+    found: Kinds = {
+        kind: partial(scenarios.by_scenario, measures)
+        for kind, measures in offered.items()
+        if all(study._metrics[measure].notna().any() for measure in measures)
+    }
+    return found | {"status": scenarios.status}
+
+
+def _of_several(fits: Any) -> Kinds:
+    usable = [fit for fit in fits if rows.estimated(fit)]
+    if not usable:
+        raise InputError("None of these fits has an estimate to draw. Their warnings say why.")
+    found: Kinds = {"posterior": several.posteriors} if all(map(_has_posterior, usable)) else {}
+    return found | {"estimates": several.estimates}

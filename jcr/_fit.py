@@ -110,11 +110,13 @@ def solve(problem: Problem, data: Any, seed: int) -> Fit:
 def _compiled(estimator: Estimator) -> Callable[..., Estimate]:
     import jax
 
+    from jcr.inference import compiling
+
     def estimate(seed: Any, statistics: Any, attempt: Any) -> Estimate:
         key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), attempt)
         return estimator.estimate(key, statistics, attempt)
 
-    return jax.jit(estimate)
+    return compiling.jit(estimate)
 
 
 def _with_refits(problem: Problem, seed: int) -> Estimate:

@@ -41,7 +41,7 @@ def sample(
     chains: int,
     draws: int,
     attempt: Any = 0,
-    steps: int | None = None,
+    steps: Any = None,
     correction: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Draw (chains, draws, dim) values of a flat, unconstrained vector whose scale is about 1 or less.
@@ -54,7 +54,7 @@ def sample(
     """
     dim = start.size
     effort = 2 ** jnp.asarray(attempt, jnp.int32)
-    steps = (steps or leapfrog_steps(dim)) * effort  # type: ignore[assignment]
+    steps = (leapfrog_steps(dim) if steps is None else steps) * effort
     target = 1 - 0.15 / effort
     start_key, noise_key, kernel_key = jax.random.split(key, 3)
 

@@ -10,6 +10,7 @@ import psutil
 from jax.sharding import Mesh, PartitionSpec
 
 from jcr.errors import InputError
+from jcr.inference import compiling
 from jcr.studies.design import Design
 from jcr.studies.program import CPU_BATCH, Program
 
@@ -89,7 +90,7 @@ class Engine:
             )
         numbers = np.zeros(self.chunk_size, np.int32)
         with jax.enable_x64(self._x64):
-            return jax.jit(chunk).lower(np.uint32(0), numbers, numbers).compile()
+            return compiling.jit(chunk).lower(np.uint32(0), numbers, numbers).compile()
 
     def run(self, seed: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
         """Run up to `chunk_size` (scenario, replicate) pairs. Any thread may call this."""

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jcr.data.captures import Captures
 from jcr.errors import InputError
+from jcr.inference import compiling
 from jcr.models.base import Model
 from jcr.models.options import check_seed, describe_model
 from jcr.models.registry import MODELS, simulator_class
@@ -55,7 +56,7 @@ def simulator_of(
     numbers: Sequence[int]
     numbers, simulator = next(x for x in design._simulators() if scenario in x[0])
 
-    @jax.jit
+    @compiling.jit
     def run(seed: Any, replicate: Any) -> Any:
         key, _ = replicate_keys(jax.random.key(seed, impl="threefry2x32"), scenario, replicate)
         return simulator.simulate(key, numbers.index(scenario))

@@ -41,6 +41,11 @@ class Posterior:
         """The variance of N."""
         return self.estimate(1) * (self.estimate(2) - self.estimate(1))
 
+    def density(self, size: Array) -> Array:
+        """The density of N, at sizes from `least` up."""
+        xp, y = self.shape.__array_namespace__(), self.rate / size
+        return xp.exp(self.shape * xp.log(y) - y - special(xp).gammaln(self.shape)) / size / self._mass[0]
+
     def quantiles(self, *probabilities: float) -> Array:
         """Quantiles of N, stacked on a new first axis."""
         xp = self.shape.__array_namespace__()

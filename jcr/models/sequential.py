@@ -19,6 +19,7 @@ _JEFFREYS, _MARKED = Prior("jeffreys"), Prior("marked")
 _SPELLINGS = {"gamma(0,0)": _JEFFREYS, "gamma(1,marked)": _MARKED, "marked": _MARKED}
 _NAMES = {_JEFFREYS: "gamma(0, 0)", _MARKED: "gamma(1, marked)"}
 _POWERS = (0, 1, 2)
+_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,11 @@ class Sequential(AbundanceModel):
         exposure = (counts.caught * counts.marked).cumsum(-1)
         return Posterior(shape + counts.recaptured.cumsum(-1), rate + exposure, seen)
 
+    def _final(self, counts: Tally) -> Posterior:
+        """(groups,): the posterior after the last occasion."""
+        each = self._posterior(counts)
+        return Posterior(each.shape[:, -1], each.rate[:, -1], each.least[:, -1])
+
     def _limits(self, posterior: Posterior, settings: Settings) -> tuple[Array, Array, Array]:
         """The lower limit, the upper limit and the median."""
         if settings.interval == "hpd":
@@ -76,8 +82,7 @@ class Sequential(AbundanceModel):
         return lower.__array_namespace__().maximum(lower, posterior.least), upper, median
 
     def _point(self, statistics: Tally, settings: Settings) -> Point:
-        each = self._posterior(statistics)
-        posterior = Posterior(each.shape[:, -1], each.rate[:, -1], each.least[:, -1])
+        posterior = self._final(statistics)
         lower, upper, median = self._limits(posterior, settings)
         estimate = median if isinstance(self.loss, str) else posterior.estimate(self.loss)
         return Point(estimate, posterior.variance(), lower, upper, median)
@@ -100,11 +105,15 @@ class Sequential(AbundanceModel):
             **{f"risk_{x}": posterior.risk(x) for x in _POWERS},
             "risk_absolute": posterior.absolute_risk(),
         }
+        final, tail = self._final(statistics), min(0.005, (1 - estimator.settings.level) / 4)
+        low, high = np.log(final.quantiles(tail / 10, 1 - tail))
+        sizes = np.exp(np.linspace(low, high, _POINTS))
+        curve = estimator.table({"N": sizes.T, "probability": final.density(sizes).T}).dropna(subset="N")
         prior = self.priors.get("w", _JEFFREYS)
         last = zip(posterior.shape[:, -1], median[:, -1], statistics.recaptured.sum(-1), strict=True)
         return Review(
             estimator.in_groups(self._remarks(*group) for group in last),
-            tables={"sequence": estimator.table(columns)},
+            tables={"sequence": estimator.table(columns), "posterior": curve.reset_index(drop=True)},
             priors={"w": _NAMES.get(prior, prior)},
         )
 

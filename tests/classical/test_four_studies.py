@@ -17,3 +17,9 @@ def test_the_tables_are_current(tmp_path, monkeypatch):
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in committed.iterdir()}
     for path in committed.iterdir():
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / path.name), pd.read_csv(path), atol=1e-12)
+
+
+def test_only_the_four_misprints_stand_out_in_the_campus_grids():
+    rows = pd.concat(pd.read_csv(path) for path in (EXPERIMENTS / "four_studies").glob("campus_*_grid.csv"))
+    assert len(rows) == 216
+    assert sorted(rows.loc[~rows["within_1"], "upper"]) == [186, 188, 351, 536]

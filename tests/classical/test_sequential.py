@@ -63,9 +63,18 @@ def test_the_hpd_interval_is_the_shortest(case):
         assert upper - lower > found.upper - found.lower - 1e-9
 
 
+def test_the_posterior_table_is_the_density_of_N(case):
+    data, expect, _ = case
+    table = fit("sequential", data).tables["posterior"]
+    size = table["N"].to_numpy()
+    below = integrate.cumulative_simpson(table["probability"], x=size)
+    assert below[[60, -1]] == approx([expect(np.ones_like, 1 / size[i], 1 / size[0]) for i in (61, -1)], 1e-5)
+
+
 def test_what_does_not_exist_is_not_reported():
     none = fit("sequential", histories("10*9 01*9"))
     assert row(none)[["estimate", "median", "lower", "upper"]].isna().all()
+    assert none.tables["posterior"].empty
     assert says(none, "posterior does not exist")
     proper = fit(jcr.Sequential(priors={"w": "gamma(1, marked)"}), histories("10*9 01*9"))
     assert np.isnan(row(proper).estimate)

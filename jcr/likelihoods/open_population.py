@@ -74,10 +74,22 @@ def statistics(
     return Statistics(*(x[0] for x in result)) if stratum is None else result
 
 
+def m_array(caught: Any, freq: Any, stratum: Any, strata: int) -> Any:
+    """(strata, T, T): of (rows, T) captures, the animals caught on one occasion and next on another."""
+    xp, occasions = caught.__array_namespace__(), caught.shape[1]
+    time = xp.arange(occasions)
+    latest = xp.maximum.accumulate(xp.where(caught, time, -1), axis=1)[:, :-1]
+    weight = (caught[:, 1:] & (latest >= 0)) * xp.reshape(1.0 * xp.asarray(freq), (-1, 1))
+    cell = (xp.reshape(xp.asarray(stratum), (-1, 1)) * occasions + xp.maximum(latest, 0)) * occasions + time[
+        1:
+    ]
+    return totals(cell.ravel(), weight.ravel(), strata * occasions**2).reshape(strata, occasions, occasions)
+
+
 def over_time(name: str, value: Any, occasions: int) -> Array:
     """Give a parameter its time axis, or say why it cannot have one."""
     value = jnp.asarray(value, dtype=float)
-    needed, unit = (occasions - 1, "interval") if name == "phi" else (occasions, "occasion")
+    needed, unit = (occasions, "occasion") if name in ("p", "entry") else (occasions - 1, "interval")
     if value.ndim and value.shape[-1] != needed:
         raise InputError(wrong_length(name, value.shape[-1], needed, unit))
     return jnp.broadcast_to(value, (*value.shape[:-1], needed))
@@ -133,11 +145,13 @@ def seen_probability(p: Any, phi: Any, entry: Any) -> Array:
 def jolly_seber(counts: Statistics, N: Any, p: Any, phi: Any, entry: Any) -> Array:
     """log N!/(N-n)! + (N-n) log(1 - seen) + the log probability of the n histories. N may be real."""
     log_histories, seen = histories_and_seen(counts, p, phi, entry)
-    unseen = jnp.asarray(N - counts.seen, dtype=float)
+    return log_histories + log_unseen(counts.seen, jnp.asarray(N - counts.seen, dtype=float), seen)
+
+
+def log_unseen(n: Any, unseen: Array, seen: Array) -> Array:
+    """log N!/(N-n)! + (N-n) log(1 - seen), where N - n is `unseen`."""
     never_caught = count_log(unseen[..., None], jnp.maximum(1 - seen, 0)[..., None])
-    return jnp.where(
-        unseen < 0, -jnp.inf, gammaln(N + 1.0) - gammaln(unseen + 1) + never_caught + log_histories
-    )
+    return jnp.where(unseen < 0, -jnp.inf, gammaln(n + unseen + 1) - gammaln(unseen + 1) + never_caught)
 
 
 def jolly_seber_given_seen(counts: Statistics, p: Any, phi: Any, entry: Any) -> Array:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jcr.errors import InputError
 
 _TOKEN = re.compile(r"\s*(?:`[^`\\\n]+`|[^\W\d_][\w.]*+(?!\s*\()|[01]\b|[-+*:()])")
+_DECLARED = re.compile(r"(?<![\w.`])(factor|numeric)\(\s*(`[^`\\\n]+`|[^\W\d_][\w.]*)\s*\)")
 _LONGEST = 300
 _MOST_PRODUCTS = 8
 
@@ -16,6 +17,8 @@ class Formula(NamedTuple):
 
     text: str
     terms: tuple[tuple[str, ...], ...]
+    factors: frozenset[str] = frozenset()  # written as factor(name)
+    numbers: frozenset[str] = frozenset()  # written as numeric(name)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -37,13 +40,22 @@ def _parse(text: str, parameter: str) -> Formula:
     problem = f"The formula {text[:_LONGEST]!r} for {parameter} cannot be read"
     if len(body) > _LONGEST or body.count("*") > _MOST_PRODUCTS:
         raise InputError(f"{problem}: the limits are {_LONGEST} characters and {_MOST_PRODUCTS} * signs.")
+    # factor(x) and numeric(x) are notation. They are taken out here, and nothing is called.
+    declared = _DECLARED.findall(body)
+    categories, numbers = (
+        frozenset(name.strip("`") for word, name in declared if word == kind)
+        for kind in ("factor", "numeric")
+    )
+    if categories & numbers:
+        raise InputError(f"{problem}: {min(categories & numbers)} cannot be both a factor and a number.")
+    written, body = body, _DECLARED.sub(r" \2 ", body).strip()
     position = 0
     while token := _TOKEN.match(body, position):
         position = token.end()
     if position < len(body) or not body or re.search(r"[`)\d]\s*\(|\*\s*\*", body):
         raise InputError(
             f"{problem}. Use column names, time and 1, joined by + * and :, with `backticks` round a name "
-            "that has spaces. A formula cannot call functions."
+            "that has spaces. A formula cannot call functions: it knows only factor(name) and numeric(name)."
         )
     import formulaic
 
@@ -55,4 +67,9 @@ def _parse(text: str, parameter: str) -> Formula:
     if not factors or any(factor.eval_method.value == "python" for factor in factors):
         raise InputError(f"{problem}: it needs at least one term, and cannot call functions.")
     terms = tuple(tuple(f.expr for f in term.factors if f.eval_method.value == "lookup") for term in parsed)
-    return Formula(f"~{body}", terms)
+    return Formula(f"~{written}", terms, categories, numbers)
+
+
+def quoted(name: str) -> str:
+    """A column's name as a formula must have it."""
+    return name if name.isidentifier() and not name.startswith("_") else f"`{name}`"

@@ -38,18 +38,19 @@ def draw_turnover(
     seen_pool, unseen_pool, seen_chance, unseen_chance = jnp.broadcast_arrays(
         counts.first_caught[..., ::-1],
         jnp.where(first, unseen[..., None], 0),
-        _ratio(entry, unmarked)[..., ::-1],
+        ratio(entry, unmarked)[..., ::-1],
         variates.hazards(entry * (1 - p) * chi),
     )
     seen_in, unseen_in = variates.departures(
         entering, jnp.stack([seen_pool, unseen_pool]), jnp.stack([seen_chance, unseen_chance])
     )
     gone = jnp.concatenate([1 - phi, jnp.ones_like(phi[..., :1])], axis=-1)
-    departures = variates.departures(leaving, counts.last_released + unseen_in, _ratio(gone, chi))
+    departures = variates.departures(leaving, counts.last_released + unseen_in, ratio(gone, chi))
     return Turnover(seen_in[..., ::-1] + unseen_in, departures + counts.lost)
 
 
-def _ratio(part: Array, whole: Array) -> Array:
+def ratio(part: Array, whole: Array) -> Array:
+    """A quotient that is 0, with a gradient, where both are 0."""
     return part / jnp.where(whole > 0, whole, 1)
 
 
@@ -71,12 +72,12 @@ def with_total(counts: Array, groups: Sequence[str | None], axis: int = -2) -> A
     return jnp.concatenate([counts, counts.sum(axis=axis, keepdims=True)], axis=axis)
 
 
-def report_turnover(turnover: Turnover, groups: Sequence[str | None]) -> Array:
-    """N, N_t, recruits and departures, from counts by group, along one last axis."""
+def report_turnover(turnover: Turnover, groups: Sequence[str | None], away: Array = None) -> Array:
+    """N, N_t (less those `away`), recruits and departures, from counts by group, along one last axis."""
     turnover = Turnover(*(with_total(counts, groups) for counts in turnover))
     parts = (
         turnover.recruits.sum(axis=-1),
-        turnover.present,
+        turnover.present if away is None else turnover.present - with_total(away, groups),
         turnover.recruits,
         turnover.departures[..., :-1],
     )

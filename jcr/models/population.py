@@ -1,19 +1,25 @@
 """Simulating an open population, animal by animal."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jcr._arrays import totals
+from jcr.errors import InputError
 from jcr.inference import variates
-from jcr.models.demography import Rates, check_intervals
+from jcr.models.demography import Rates
+from jcr.models.design import Variable
+from jcr.models.formulas import parse_formula
 from jcr.models.latent import Turnover, report_turnover, turnover_quantities
 from jcr.models.layout import Array, Layout, Sample
-from jcr.models.simulation import Scenario, Simulated, Simulator, planned_layout
-from jcr.models.values import COUNT, PROBABILITY, SHARES, Values
+from jcr.models.linear import LinearRate, LinearShares
+from jcr.models.parameters import Parameters
+from jcr.models.simulation import Scenario, Simulated, Simulator, check_intervals, planned_layout
+from jcr.models.true_formula import TrueFormula
+from jcr.models.values import COUNT, PROBABILITY, SHARES, Kind, Values
 
 
 class Lives(NamedTuple):
@@ -23,6 +29,11 @@ class Lives(NamedTuple):
     left: Array  # (animals,) the last occasion present
     caught: Array  # (animals, T)
     lost: Array  # (animals,)
+
+    @property
+    def present(self) -> Array:
+        time = jnp.arange(self.caught.shape[1])
+        return (time >= self.entered[:, None]) & (time <= self.left[:, None])
 
     def turnover(self, exists: Array, stratum: Array, strata: int) -> Turnover:
         """The true (strata, T) counts among the animals that `exists` marks."""
@@ -61,36 +72,73 @@ class TrueRates:
     """The true p, phi and entry of each scenario, and the chance `loss` of a loss on capture."""
 
     keys = ("p", "phi", "entry", "loss")
+    # A simulator that accepts these too lets a parameter follow a formula.
+    formulas = tuple(f"{name}_formula" for name in Rates._fields)
+    coefficients = tuple(f"{name}_coef" for name in Rates._fields)
 
-    def __init__(self, scenarios: Sequence[Scenario], layout: Layout) -> None:
-        groups, occasions = layout.groups, layout.occasions
-        self.sampled = layout.sampled
-        self.intervals = np.array(check_intervals(scenarios[0].get("intervals"), occasions) or 1)
+    def __init__(
+        self,
+        scenarios: Sequence[Scenario],
+        layout: Layout,
+        unit: str = "occasion",
+        recaptures_only: bool = False,
+    ) -> None:
+        groups, occasions, first = layout.groups, layout.occasions, scenarios[0]
+        self.sampled, self.groups = layout.sampled, len(groups)
+        intervals = check_intervals(first.get("intervals"), occasions)
+        self.intervals = np.array(intervals or 1)
+        elapsed = Parameters(layout, {}, intervals).elapsed
+        free = {
+            "p": self.sampled & (np.cumsum(self.sampled) > recaptures_only),
+            "phi": np.ones(occasions - 1, bool),
+        }
+
+        def part(name: str, kind: Kind, size: int, unit: str, default: Any = None) -> Values | TrueFormula:
+            if f"{name}_formula" not in first:
+                if any(f"{name}_coef" in scenario for scenario in scenarios):
+                    raise InputError(f"{name}_coef needs {name}_formula.")
+                return Values(name, kind, scenarios, groups, size, unit, default)
+            formula = parse_formula(first[f"{name}_formula"], name)
+            clock = "period" if unit == "period" and name == "p" else "time"
+            if name == "entry":
+                return TrueFormula(LinearShares(name, formula, layout, {}, elapsed), scenarios)
+            traits = [Variable(trait) for trait in layout.covariates]
+            return TrueFormula(
+                LinearRate(name, formula, layout, {}, free[name], elapsed, traits, clock), scenarios
+            )
+
         self.parts = Rates(
-            Values("p", PROBABILITY, scenarios, groups, occasions, "occasion"),
-            Values("phi", PROBABILITY, scenarios, groups, occasions - 1, "interval"),
-            Values(
-                "entry", SHARES, scenarios, groups, occasions, "occasion", default=[1 / occasions] * occasions
-            ),
+            part("p", PROBABILITY, occasions, unit),
+            part("phi", PROBABILITY, occasions - 1, "interval"),
+            part("entry", SHARES, occasions, unit, [1 / occasions] * occasions),
         )
         self.loss = Values("loss", PROBABILITY, scenarios, groups, default=0)
         self.quantities = [quantity for part in self.parts for quantity in part.quantities()]
 
-    def draw(self, key: Array, scenario: Array) -> tuple[tuple[Array, ...], Array]:
-        """The arguments of `live` by group, and the truth that `quantities` names."""
-        keys = jax.random.split(key, 4)
-        p, phi, entry, loss = (
-            part.draw(keys[i], scenario) for i, part in enumerate((*self.parts, self.loss))
-        )
-        truth = jnp.concatenate([part.truth(x) for part, x in zip(self.parts, (p, phi, entry), strict=True)])
+    def draw(self, key: Array, scenario: Array, animals: Any = None) -> tuple[tuple[Array, ...], Array]:
+        """The arguments of `live`, and the truth that `quantities` names.
+
+        Their rows are groups, or `animals` given as `(group, {covariate: values})`.
+        """
+        keys, parts = jax.random.split(key, 4), (*self.parts, self.loss)
+        drawn = [part.draw(keys[i], scenario) for i, part in enumerate(parts)]
+        truth = jnp.concatenate([part.truth(x) for part, x in zip(self.parts, drawn, strict=False)])
+
+        def rows(part: Values | TrueFormula, x: Array) -> Array:
+            if isinstance(part, Values):
+                return x if animals is None else x[animals[0]]
+            x = part.part.expand(x, animals=animals)
+            return jnp.broadcast_to(x, (self.groups if animals is None else len(animals[0]), x.shape[1]))
+
+        p, phi, entry, loss = map(rows, parts, drawn)
         return (p * self.sampled, phi**self.intervals, entry, loss), truth
 
 
 class OpenPopulation(Simulator):
     """N animals in each group enter, survive and are caught as in the Jolly-Seber model."""
 
-    structure: ClassVar[tuple[str, ...]] = (*Simulator.structure, "intervals")
-    parameters: ClassVar[tuple[str, ...]] = ("N", *TrueRates.keys)
+    structure: ClassVar[tuple[str, ...]] = (*Simulator.structure, "intervals", *TrueRates.formulas)
+    parameters: ClassVar[tuple[str, ...]] = ("N", *TrueRates.keys, *TrueRates.coefficients)
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         self.layout = planned_layout(scenarios[0])

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jcr.errors import InputError
+from jcr.likelihoods.shapes import wrong_length
 from jcr.models.layout import Array, Layout, Sample
 from jcr.models.quantities import Quantity
 
@@ -51,6 +53,18 @@ def whole_number(value: Any, name: str, least: int, most: int) -> int:
         given = "it is missing" if value is None else f"not {value!r}"
         raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, {given}.")
     return int(value)
+
+
+def check_intervals(intervals: Any, occasions: int | None = None) -> tuple[float, ...] | None:
+    """Check the times between occasions, and their number once the occasions are known."""
+    if intervals is None:
+        return None
+    listed = isinstance(intervals, Sequence | np.ndarray)
+    if not listed or not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in intervals):
+        raise InputError(f"intervals must list the times between occasions, each above 0, not {intervals!r}.")
+    if occasions is not None and len(intervals) != occasions - 1:
+        raise InputError(wrong_length("intervals", len(intervals), occasions - 1, "interval"))
+    return tuple(map(float, intervals))
 
 
 def planned_layout(scenario: Scenario) -> Layout:

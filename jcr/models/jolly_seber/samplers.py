@@ -1,9 +1,7 @@
 """The two samplers of the Jolly-Seber posterior."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -11,45 +9,34 @@ import jax.numpy as jnp
 from jcr.inference import gibbs, hmc, variates
 from jcr.likelihoods import open_population
 from jcr.likelihoods.open_population import Statistics
-from jcr.models import abundance, support
-from jcr.models.base import Estimate, Review
-from jcr.models.demography import Demography, Rates
-from jcr.models.latent import Turnover, draw_turnover, report_turnover, turnover_quantities
-from jcr.models.layout import Array, Sample
+from jcr.models import abundance
+from jcr.models.demography import Rates
+from jcr.models.jolly_seber.superpopulation import Superpopulation
+from jcr.models.latent import Turnover, draw_turnover, report_turnover
+from jcr.models.layout import Array
+from jcr.models.open_estimator import OpenSampler
 from jcr.models.priors import Prior
-from jcr.models.quantities import Quantity
-from jcr.models.sampled import SampledEstimator
 
 _GIBBS_THINNING = 20
 
 
-class JollySeberSampler(SampledEstimator):
+class JollySeberSampler(Superpopulation, OpenSampler):
     """All but the way that the draws are made."""
-
-    @cached_property
-    def demography(self) -> Demography:
-        return Demography(self.model, self.layout)
 
     @property
     def prior_on_size(self) -> Prior:
         return self.model.priors.get("N", abundance.VAGUE)
 
-    @cached_property
-    def quantities(self) -> Sequence[Quantity]:
-        return [*turnover_quantities(self.layout.groups, self.layout.occasions), *self.demography.quantities]
+    def checked(self) -> Self:
+        abundance.check(self.prior_on_size)
+        return super().checked()
 
-    def statistics(self, sample: Sample) -> Statistics:
-        return open_population.statistics(
-            sample.histories, sample.freq, sample.lost, sample.group, len(self.layout.groups)
-        )
+    def priors_in_force(self) -> dict[str, Any]:
+        return {"N": self.prior_on_size, **super().priors_in_force()}
 
-    def screen(self, statistics: Statistics) -> Array:
-        return support.screen(statistics)
-
-    def log_likelihood(self, counts: Statistics, rates: Rates) -> Array:
-        """With N and the latent counts summed out."""
-        log_histories, seen = open_population.histories_and_seen(counts, *rates)
-        return jnp.sum(log_histories + abundance.log_summed_out(self.prior_on_size, counts.seen, seen))
+    def log_likelihood(self, statistics: Any, rates: Any) -> Array:
+        log_histories, seen = self.histories_and_seen(statistics, rates)
+        return jnp.sum(log_histories + abundance.log_summed_out(self.prior_on_size, statistics.seen, seen))
 
     def draw_counts(self, key: Array, counts: Statistics, rates: Rates) -> Turnover:
         """N and then the latent counts, given rates that may have leading axes."""
@@ -63,50 +50,48 @@ class JollySeberSampler(SampledEstimator):
     def posterior(self, key: Array, counts: Statistics, attempt: Array) -> tuple[Rates, Turnover]:
         """Values and latent counts, with leading axes (chains, draws)."""
 
+    def report_counts(self, turnover: Any) -> Array:
+        return report_turnover(turnover, self.layout.groups)
+
     def draw(self, key: Array, statistics: Statistics, attempt: Array) -> tuple[Array, Any]:
         values, turnover = self.posterior(key, statistics, attempt)
-        draws = jnp.concatenate(
-            [report_turnover(turnover, self.layout.groups), self.demography.report(values)], axis=-1
-        )
-        if self.settings.study:
-            return draws, None
-        flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), values)
-        and_mean = jax.tree.map(lambda x: jnp.concatenate([x, x.mean(axis=0, keepdims=True)]), flat)
-        return draws, jax.vmap(lambda x: -2 * self.log_likelihood(statistics, self.demography.expand(x)))(
-            and_mean
-        )
-
-    def review(self, statistics: Statistics, estimate: Estimate) -> Review:
-        mean, at_mean = float(estimate.extra[:-1].mean()), float(estimate.extra[-1])
-        criteria = {
-            "log_likelihood": -at_mean / 2,
-            "deviance": at_mean,
-            "dic": 2 * mean - at_mean,
-            "p_dic": mean - at_mean,
-        }
-        return Review(support.cautions(self.demography, statistics), criteria)
+        draws = jnp.concatenate([self.report_counts(turnover), self.demography.report(values)], axis=-1)
+        return draws, self.for_review(statistics, values)
 
 
 class MarginalSampler(JollySeberSampler):
     """HMC on p, phi and entry with the counts summed out, then an exact draw of the counts for each."""
 
-    def log_density(self, counts: Statistics, z: Array) -> Array:
+    def log_density(self, counts: Statistics, z: Array, shared: Any = None) -> Array:
         values, log_prior = self.demography.constrain(z)
-        return log_prior + self.log_likelihood(counts, self.demography.expand(values))
+        rates = self.demography.expand(self.demography.tie(values, shared))
+        return log_prior + self.log_likelihood(counts, rates)
 
-    def posterior(self, key: Array, counts: Statistics, attempt: Array) -> tuple[Rates, Turnover]:
+    def posterior(
+        self, key: Array, counts: Statistics, attempt: Array, shared: Any = None
+    ) -> tuple[Rates, Turnover]:
+        """`shared` has a flag, which may be traced, for each parameter that the groups are to share."""
         demography, settings = self.demography, self.settings
         hmc_key, counts_key = jax.random.split(key)
         start = demography.start(counts)
         z = hmc.sample(
-            lambda z: self.log_density(counts, z), start, hmc_key, settings.chains, settings.draws, attempt
+            lambda z: self.log_density(counts, z, shared),
+            start,
+            hmc_key,
+            settings.chains,
+            settings.draws,
+            attempt,
         )
-        values, _ = jax.vmap(jax.vmap(demography.constrain))(z)
+        values = jax.vmap(jax.vmap(lambda z: demography.tie(demography.constrain(z)[0], shared)))(z)
         return values, self.draw_counts(counts_key, counts, jax.vmap(jax.vmap(demography.expand))(values))
 
 
 class GibbsSampler(JollySeberSampler):
     """The published sampler (Pezzott 2019): counts given rates, then conjugate rates given counts."""
+
+    def checked(self) -> Self:
+        self.demography.require_conjugate()
+        return super().checked()
 
     def posterior(self, key: Array, counts: Statistics, attempt: Array) -> tuple[Rates, Turnover]:
         demography, settings = self.demography, self.settings

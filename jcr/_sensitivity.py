@@ -90,7 +90,10 @@ def _combinations(priors: Any) -> list[dict[str, Any]]:
         )
     found: list[dict[str, Any]] = []
     for grid in grids:
-        lists = [specs if isinstance(specs, list | tuple) else [specs] for specs in grid.values()]
+        lists = [
+            list(specs) if np.iterable(specs) and not isinstance(specs, str) else [specs]
+            for specs in grid.values()
+        ]
         if not all(lists):
             raise InputError(
                 f"The list of priors on {list(grid)[[len(x) for x in lists].index(0)]} is empty."

@@ -49,7 +49,7 @@ def _mixture_limits(
     interval: str,
     level: float,
 ) -> tuple[Array, Array, Array]:
-    """`log_density` maps (..., k, 1) points to (..., k, components); `natural` gives a value and its slope."""
+    """`log_density` maps (..., k, 1) points to (..., k, components), and `natural` to (value, slope)."""
     xp = mass.__array_namespace__()
     centre = (mass * centres).sum(-1, keepdims=True)
     scale = xp.sqrt((mass * ((centres - centre) ** 2 + variances)).sum(-1, keepdims=True))

@@ -78,7 +78,7 @@ class SizePrior(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What the sum reads: `seen` and `prior` have the batch's shape, and the rest one more axis, of classes."""
+    """What the sum reads. `seen` and `prior` have the batch's shape; the rest add an axis of classes."""
 
     seen: Array
     alpha: Array  # hits + a

@@ -29,7 +29,7 @@ def spans(sample: Sample, strata: int, sampled: np.ndarray) -> np.ndarray:
 
 
 def closure_table(totals: np.ndarray, groups: tuple[str | None, ...]) -> pd.DataFrame:
-    """One row for each group of (groups, 3) spans. The p-value is the lower tail's, NaN for too few animals."""
+    """From (groups, 3) spans. The p-value is the lower tail's, and NaN for too few animals."""
     animals, excess, variance = totals.T
     z = np.where(animals >= _FEWEST, excess / np.sqrt(np.maximum(variance, 1e-12)), np.nan)
     p_value = [NormalDist().cdf(x) for x in z]

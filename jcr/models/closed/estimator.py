@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jcr.data.text import shown
 from jcr.likelihoods.closed_sum import SizePrior, Terms
@@ -28,7 +29,7 @@ _LOSSES = "They are taken as removed, not as released unmarked, and N is the siz
 
 @dataclass(frozen=True)
 class ClosedEstimator(Estimator):
-    """Its quantities are N, density, p, c, coefficients, spreads and Poisson rates, then whatever a method adds."""
+    """Its quantities are N, density, p, c, coefficients, spreads and Poisson rates, in that order."""
 
     strata: Strata | None = None
 
@@ -122,6 +123,11 @@ class ClosedEstimator(Estimator):
     def predictor(self, estimate: Estimate) -> dict[str, Any]:
         return self.structure.predictor()
 
+    def tables(self, statistics: Statistics, estimate: Estimate) -> dict[str, pd.DataFrame]:
+        if statistics.spans is None:
+            return {}
+        return {"closure": closure_table(self.structure.members @ statistics.spans, self.layout.groups)}
+
     def data_remarks(self, counts: Tally) -> list[list[str]]:
         """For each group, what its counts cannot support under any prior."""
         return [
@@ -133,14 +139,13 @@ class ClosedEstimator(Estimator):
         structure, counts, groups = self.structure, self.by_group(statistics.counts), self.layout.groups
         with np.errstate(all="ignore"):
             own, criteria = self.assess(statistics, estimate)
-        tables = {}
-        if statistics.spans is not None:
-            tables["closure"] = closure_table(structure.members @ statistics.spans, groups)
+            tables = self.tables(statistics, estimate)
         warnings, decay = [], self.decay(counts)
         for g, (group, found) in enumerate(zip(groups, self.data_remarks(counts), strict=True)):
             if counts.seen[g]:
                 found += remarks.tail(decay[g], estimate.summary.median[g], estimate.summary.upper[g])
-                found += own[g] + remarks.closure(tables["closure"].p_value[g] if tables else np.nan)
+                found += own[g]
+                found += remarks.closure(tables["closure"].p_value[g]) if "closure" in tables else []
             warnings += [text if group is None else f"Group {shown(group)}: {text}" for text in found]
         warnings += [*remarks.model(structure), *loss_remarks(counts, _LOSSES)]
         in_force = () if self.settings.method == "ml" else structure.prior_names

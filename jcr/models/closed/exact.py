@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from jcr.inference.summary import without_chains
 from jcr.likelihoods import closed_marginals as marginals
@@ -59,7 +60,7 @@ def size_table(terms: Terms, posterior: Posterior, interval: str, level: float) 
 
 def prior_remarks(estimator: ClosedEstimator, counts: Tally) -> list[list[str]]:
     """For each group, whether its priors move N by much, by summing again under others."""
-    size, (a, b) = estimator.prior("N"), beta_shapes(estimator.prior("p"))
+    a, b = beta_shapes(estimator.prior("p"))
     nudged = Prior("beta", (a + 0.5, b + 0.5))
     choices = [(None, None), (None, nudged), (DEFAULTS["N"], None), (None, DEFAULTS["p"])]
     terms = each_array(lambda *x: np.concatenate(x), *(estimator.terms(counts, *c) for c in choices))
@@ -80,8 +81,8 @@ def prior_remarks(estimator: ClosedEstimator, counts: Tally) -> list[list[str]]:
         for name, (lower, _, median, _, upper) in zip(("N", "p"), vague, strict=True):
             if own[2] < lower or own[2] > upper:
                 found[-1].append(
-                    f"The prior on {name}, {size if name == 'N' else estimator.prior('p')}, overrules the data: "
-                    f"the median of N is {own[2]:,.0f}, and under {DEFAULTS[name]} it would be "
+                    f"The prior on {name}, {estimator.prior(name)}, overrules the "
+                    f"data: the median of N is {own[2]:,.0f}, and under {DEFAULTS[name]} it would be "
                     f"{median:,.0f} ({lower:,.0f} to {upper:,.0f})."
                 )
     return found
@@ -142,6 +143,20 @@ class ExactSum(ClosedEstimator):
             widest = int(np.argmax(estimate.summary.upper[:groups]))
             found[widest].append("The tail of N is too long to give quantiles of the total over groups.")
         return found, self._dic(counts, estimate.extra)
+
+    def tables(self, statistics: Statistics, estimate: Estimate) -> dict[str, pd.DataFrame]:
+        """Adds the posterior probability of up to 200 values of N, for each group that has a posterior."""
+        parts, last = [], 1 - (1 - self.settings.level) / 10
+        for g, (group, seen) in enumerate(zip(self.layout.groups, statistics.counts.seen, strict=True)):
+            if np.isfinite(estimate.summary.upper[g]):
+                posterior = each_array(lambda x, g=g: x[g], estimate.extra)
+                least, most = posterior.quantile(np.array([0.0005, last]))[0] + seen
+                spaced = np.geomspace if most > 10 * least else np.linspace
+                sizes = np.unique(spaced(least, min(most + 1, seen + posterior.end - 1, 1e12), 200).round())
+                mass = posterior.table.cdf(sizes - seen + 1) - posterior.table.cdf(sizes - seen)
+                parts.append(pd.DataFrame({"group": group, "N": sizes, "probability": mass.clip(0)}))
+        found = {"posterior": pd.concat(parts, ignore_index=True)} if parts else {}
+        return super().tables(statistics, estimate) | found
 
     def _dic(self, counts: Tally, posterior: Posterior) -> dict[str, Any]:
         """The mean deviance has no closed form, so it comes from independent draws with a fixed seed."""

@@ -34,8 +34,8 @@ def likelihood(structure: Structure, statistics: Statistics, parameters: Paramet
         nodes, log_weights = normal_nodes(int(sampled.sum()))
         return mixed(logits, hits, statistics.patterns, sampled, parameters.spreads * nodes, log_weights)
     gap, share = parameters.spreads
-    log_weights = jnp.stack([jnp.log1p(-share), jnp.log(share)])
-    return mixed(logits, hits, statistics.patterns, sampled, gap * (np.arange(2) - share), log_weights)
+    log_shares = jnp.stack([jnp.log1p(-share), jnp.log(share)])
+    return mixed(logits, hits, statistics.patterns, sampled, gap * (np.arange(2) - share), log_shares)
 
 
 def conditional(statistics: Statistics, parts: Parts) -> Array:

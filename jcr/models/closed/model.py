@@ -126,7 +126,7 @@ class Closed(Model):
         if isinstance(data, Counts):
             if self.heterogeneity:
                 raise InputError(
-                    "Heterogeneity needs each animal's capture history, and these data are counts by occasion."
+                    "Heterogeneity needs each animal's history, and these data are counts by occasion."
                 )
             layout, counts = observe_tally(data, groups)
             named = [values.name for values in traits.values()]
@@ -147,8 +147,8 @@ class Closed(Model):
         if len(strata.groups) > _MOST_STRATA or len(strata.groups) * len(data.freq) > 2 * _MOST_STRATA**2:
             raise InputError(
                 f"{len(strata.groups):,} distinct values of {', '.join(measured)} among {len(data.freq):,} "
-                f"rows are past the limit: {_MOST_STRATA:,} values, and fewer past {2 * _MOST_STRATA:,} rows. "
-                "Round them."
+                f"rows are past the limit: {_MOST_STRATA:,} values, and fewer past {2 * _MOST_STRATA:,} "
+                "rows. Round them."
             )
         estimator = replace(self, conditional=True)._estimator(layout, settings, Strata(strata, covariates))
         return Problem(estimator, estimator.statistics(sample))
@@ -164,7 +164,8 @@ class Closed(Model):
             )
         kinds = [None] if isinstance(data, Counts) else [None, self.heterogeneity or _HETEROGENEITY[0]]
         sampled = int(data.occasions["sampled"].sum())
-        problems, used = {}, set()
+        problems = {}
+        used: set[str] = set()
         for kind in kinds if sampled > 2 else [None]:
             for letters, formula in _OTIS.items():
                 if letters == "tb" and sampled < 3:

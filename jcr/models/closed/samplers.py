@@ -125,7 +125,7 @@ class GibbsSampler(_Sampler):
         slowness = jnp.max(
             terms.seen / (1 + jnp.maximum((terms.alpha * (terms.chances > 0)).sum(-1) - terms.seen, 0))
         )
-        thin = jnp.clip(2 * slowness, 2, 64).astype(jnp.int32)
+        thin: Any = jnp.clip(2 * slowness, 2, 64).astype(jnp.int32)
         unseen, rate, logits = gibbs.sample(
             sweep, start, lambda state: state, key, settings.chains, settings.draws, attempt, thin
         )

@@ -188,10 +188,10 @@ class Structure:
             return
         cells = self.classes[None] if self.saturated else self.matrix
         cells = cells.reshape(-1, 2, cells.shape[-1]).swapaxes(0, 1)
-        free = np.linalg.matrix_rank(np.vstack(cells)) - np.linalg.matrix_rank(cells[1])
+        free = np.linalg.matrix_rank(cells.reshape(-1, cells.shape[-1])) - np.linalg.matrix_rank(cells[1])
         if free >= occasions * (1 if self.saturated or self.measured else sets):
             raise InputError(
-                f"With {self.formula.text}, first captures have a free p on each of the {occasions} occasions, "
+                f"With {self.formula.text}, first captures have a free p on each of {occasions} occasions, "
                 "so any N fits equally well. The usual constraint is ~time+behaviour, which makes "
                 "logit(c) - logit(p) the same on every occasion, and needs at least 3 of them."
             )

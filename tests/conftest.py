@@ -1,4 +1,5 @@
 import os
+import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,6 +12,14 @@ if version("jaxlib").startswith("0.10."):
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Give the run, its workers and its subprocesses one fresh cache of compiled programs."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,7 @@ from numpyro.infer.util import ParamInfo
 from jcr.inference import laplace, variates
 
 _WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
-_LONGEST_PATH = 2.0  # in posterior standard deviations: much further, and a path turns back
+_LONGEST_PATH = 2.4  # in posterior standard deviations: much further, and a path turns back
 
 
 class _Chains(NamedTuple):
@@ -31,7 +31,7 @@ class _Chains(NamedTuple):
 
 def leapfrog_steps(dim: int) -> int:
     """The steps in a first attempt's path. The stable step size falls like dim^(-1/4)."""
-    return math.ceil(2.1 * dim**0.25)
+    return math.ceil(3 * dim**0.25)
 
 
 def sample(
@@ -55,7 +55,7 @@ def sample(
     dim = start.size
     effort = 2 ** jnp.asarray(attempt, jnp.int32)
     steps = (leapfrog_steps(dim) if steps is None else steps) * effort
-    target = 1 - 0.15 / effort
+    target = 1 - 0.1 / effort
     start_key, noise_key, kernel_key = jax.random.split(key, 3)
 
     def potential(z: Array) -> Array:

@@ -56,11 +56,17 @@ def _dimension(variable: str, labels: list, coords: dict[str, list], taken: list
     return next(name for name in names if name not in taken and coords.setdefault(name, labels) == labels)
 
 
-def to_arviz(draws: np.ndarray, names: Names, groups: Sequence[str | None]) -> Any:
-    """Both ArviZ 0.x and 1.x can start from a DataTree."""
+def import_arviz() -> Any:
+    """ArviZ, without the announcement of 1.0 that 0.23 makes on import."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
+        warnings.simplefilter("ignore", FutureWarning)
         import arviz
 
+    return arviz
+
+
+def to_arviz(draws: np.ndarray, names: Names, groups: Sequence[str | None]) -> Any:
+    """Both ArviZ 0.x and 1.x can start from a DataTree."""
+    arviz = import_arviz()
     tree = xr.DataTree.from_dict({"posterior": to_dataset(draws, names, groups)})
     return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import uuid
 from typing import Any
 
 import jax
@@ -41,6 +42,13 @@ def has_own_code(design: Design) -> bool:
     priors = [prior for model in models for prior in (getattr(model, "priors", None) or {}).values()]
     own = callable(design.simulate["model"]) or any(isinstance(model, CustomModel) for model in models)
     return own or any(prior.family == "custom" for prior in priors)
+
+
+def program_identity(design: Design, shape: dict[str, Any]) -> str:
+    """Equal only for programs that compute the same function. A user's code may have changed at any time."""
+    if has_own_code(design):
+        return shape.get("code") or uuid.uuid4().hex
+    return repr(({**design._record(), "replicates": None}, shape["scenarios"]))
 
 
 def code_digest(program: Any) -> str:

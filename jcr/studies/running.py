@@ -21,7 +21,7 @@ from jcr.results.study import Study
 from jcr.studies.design import MOST_REPLICATES, Design, as_design
 from jcr.studies.engine import host_memory
 from jcr.studies.program import Program, chosen_scenarios
-from jcr.studies.records import code_digest, has_own_code, study_record
+from jcr.studies.records import code_digest, has_own_code, program_identity, study_record
 from jcr.studies.workers import Cluster, Job, Local, connected
 
 
@@ -149,7 +149,13 @@ class _Run:
         started = time.perf_counter()
         # Draws repeat exactly only at one batch size, so a resumed study keeps its own unless told otherwise.
         job = Job(
-            self.design, numbers, record["precision"], self.batch_size or shape.get("batch_size"), left.size
+            self.design,
+            numbers,
+            record["precision"],
+            self.batch_size or shape.get("batch_size"),
+            left.size,
+            program_identity(self.design, shape),
+            record["versions"]["jcr"],
         )
         workers = Local(job) if self.client is None else Cluster(job, self.client)
         self.compiling += time.perf_counter() - started

@@ -1,7 +1,6 @@
 """Where chunks run: this machine's devices, or a Dask cluster's."""
 
 import threading
-import uuid
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from jcr.studies.engine import Engine, first_batch_size
 
 Chunk = dict[str, np.ndarray]
 _CONNECT_SECONDS = 10
+_ENGINES_KEPT = 8
 
 
 class Job(NamedTuple):
@@ -26,10 +26,25 @@ class Job(NamedTuple):
     precision: str
     batch_size: int | None  # None lets the device choose
     replicates: int  # in all
+    identity: str  # jobs that agree in this compute the same function
+    version: str
 
-    def engine(self) -> Engine:
-        size = self.batch_size or first_batch_size(self.replicates)
-        return Engine(self.design, self.scenarios, self.precision, size, may_shrink=self.batch_size is None)
+
+_engines: dict[tuple, Engine] = {}  # the latest few, so that another seed or chunk does not compile again
+_compiling = threading.Lock()
+
+
+def _engine(job: Job) -> Engine:
+    if job.version != versions()["jcr"]:
+        raise InputError(f"A worker has jcr {versions()['jcr']}, not {job.version}. Install the same on all.")
+    size = job.batch_size or first_batch_size(job.replicates)
+    with _compiling:
+        engine = _engines.pop((job.identity, job.precision, size), None)
+        engine = engine or Engine(job.design, job.scenarios, job.precision, size, job.batch_size is None)
+        _engines[job.identity, job.precision, engine.batch_size] = engine
+        for old in list(_engines)[:-_ENGINES_KEPT]:
+            del _engines[old]
+    return engine
 
 
 def _chunks(numbers: np.ndarray, size: int, workers: int) -> list[np.ndarray]:
@@ -46,7 +61,7 @@ class Local:
     """Compiles here, and runs a chunk on each core."""
 
     def __init__(self, job: Job) -> None:
-        self._engine = job.engine()
+        self._engine = _engine(job)
         self.batch_size = self._engine.batch_size
 
     def run(self, seed: int, numbers: np.ndarray) -> Generator[Chunk, None, None]:
@@ -64,52 +79,31 @@ class Cluster:
     """Each worker compiles once. Dask gives the chunks of a worker that dies to the others."""
 
     def __init__(self, job: Job, client: Any) -> None:
-        self._client, self._token = client, uuid.uuid4().hex
-        self.batch_size, self._chunk_size = client.submit(
-            _sizes, self._token, job, versions()["jcr"], pure=False
-        ).result()
+        self._client = client
+        self.batch_size, self._chunk_size = client.submit(_sizes, job, pure=False).result()
         self._job = job._replace(batch_size=self.batch_size)
 
     def run(self, seed: int, numbers: np.ndarray) -> Generator[Chunk, None, None]:
         from distributed import as_completed
 
         parts = _chunks(numbers, self._chunk_size, 1)
-        futures = [
-            self._client.submit(_run, self._token, self._job, versions()["jcr"], seed, part, pure=False)
-            for part in parts
-        ]
+        futures = [self._client.submit(_run, self._job, seed, part, pure=False) for part in parts]
         try:
-            for future in as_completed(futures):
-                yield future.result()
+            # Fetching as they finish, Dask runs a chunk again if its worker dies before handing it over.
+            for future, chunk in as_completed(futures, with_results=True, loop=self._client.loop):
+                yield chunk
                 future.release()
         finally:
             self._client.cancel(futures)
 
 
-_engines: dict[str, Engine] = {}  # on a worker: the latest few
-_compiling = threading.Lock()
-
-
-def _engine_of(token: str, job: Job, version: str) -> Engine:
-    if version != versions()["jcr"]:
-        raise InputError(
-            f"A worker has jcr {versions()['jcr']}, and this machine has {version}. Install the same on both."
-        )
-    with _compiling:
-        if token not in _engines:
-            for old in list(_engines)[:-3]:
-                del _engines[old]
-            _engines[token] = job.engine()
-        return _engines[token]
-
-
-def _sizes(token: str, job: Job, version: str) -> tuple[int, int]:
-    engine = _engine_of(token, job, version)
+def _sizes(job: Job) -> tuple[int, int]:
+    engine = _engine(job)
     return engine.batch_size, engine.chunk_size
 
 
-def _run(token: str, job: Job, version: str, seed: int, numbers: np.ndarray) -> Chunk:
-    engine = _engine_of(token, job, version)  # which may have fewer devices than the first worker's
+def _run(job: Job, seed: int, numbers: np.ndarray) -> Chunk:
+    engine = _engine(job)  # which may have fewer devices than the first worker's
     parts = [engine.run(seed, part) for part in _chunks(numbers, engine.chunk_size, 1)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 

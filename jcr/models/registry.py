@@ -10,7 +10,7 @@ from jcr.errors import InputError
 # name: (model, simulator), each as "module:class" under jcr.models
 _FAMILIES = {
     "jolly-seber": ("jolly_seber:JollySeber", "population:OpenPopulation"),
-    "cjs": ("cjs:CJS", "population:OpenPopulation"),
+    "cjs": ("cjs:CJS", "cjs:MarkedPopulation"),
     "robust": ("robust:Robust", "robust:RobustPopulation"),
     "multisite": ("multisite:Multisite", "multisite:SitePopulation"),
     "movement": ("movement:Movement", "movement:MovingPopulation"),

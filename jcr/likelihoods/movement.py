@@ -90,7 +90,7 @@ def _panel(widths: Array, sigma: Array, index: Any, panels: Any) -> tuple[Array,
     in_middle = jnp.clip(index - graded, 0, panels - 2 * graded)
     start = (index - in_middle) * narrow + in_middle * wide
     size = jnp.where((index < graded) | (index >= panels - graded), narrow, wide)[:, None]
-    return widths[:, None] * (start[:, None] + size * (_NODES + 1) / 2), size * _WEIGHTS / 2
+    return widths[:, None] * (start[:, None] + size * ((_NODES + 1) / 2)), size * (_WEIGHTS / 2)
 
 
 def _nodes(edges: Any, sigma: Array, index: Any, panels: Any) -> tuple[Array, Array]:

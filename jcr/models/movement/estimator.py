@@ -105,7 +105,7 @@ class MovementSampler(SampledEstimator):
         status, visits = support.screen(statistics.counts), statistics.visits
         if not self.settings.study:  # nothing is left out of real data, and `review` speaks of sigma
             return status
-        movers = self.space.by_sigma(jnp.sum(visits.freq * (visits.span > 0), axis=1), self.space.levels())
+        movers = self.space.by_sigma(visits.movers, self.space.levels())
         return jnp.select(
             [status != Status.OK, visits.freq.sum() < statistics.counts.seen.sum(), movers.min() == 0],
             [status, Status.TOO_MANY_ANIMALS, Status.UNDEFINED],
@@ -198,7 +198,7 @@ class MovementSampler(SampledEstimator):
         return Review(
             [*warnings, *doubts],
             criteria.dic(-2 * units.mean[-1], -2 * at_mean) | waic,
-            {"range": ranges},
+            {"range": ranges, "stretches": review.stretches(space.habitat)},
             {**self.open.priors_in_force(), "sigma": space.prior, **space.shares.priors()},
             self.open.demography.predictors(),
         )

@@ -20,13 +20,7 @@ from jcr.models.movement.visits import Integrals
 
 _SPACING = 0.75
 _KNOTS = _SPACING * np.arange(-12, 13)
-_KINDS = 2  # caught once, or more often
 _EM_STEPS = 25
-
-
-def _stretched(v: Array) -> Array:
-    """Nearly v in the bulk, and ever faster outside, where a vague prior gives log sigma a very long tail."""
-    return 3 * jnp.sinh(v / 3)
 
 
 class Guide(NamedTuple):
@@ -40,8 +34,11 @@ class Guide(NamedTuple):
     ratio: Array  # (groups, knots, bins, stretches) the mean of W over the probability at the reference
 
     def coordinate(self, v: Array) -> tuple[Array, Array]:
-        """sigma's own coordinates at (sets,) `v`, and the log Jacobian of each, less a constant."""
-        return self.centre + self.scale * _stretched(v), jnp.log(jnp.cosh(v / 3))
+        """sigma's own coordinates at (..., sets) `v`, and the log Jacobian of each, less a constant.
+
+        They run ever faster away from the centre, since a vague prior can give log sigma a very long tail.
+        """
+        return self.centre + self.scale * 3 * jnp.sinh(v / 3), jnp.log(jnp.cosh(v / 3))
 
     def log_likelihood(self, v: Array, share: Array) -> Array:
         """At (groups,) coordinates and (groups, stretches) shares."""
@@ -56,7 +53,7 @@ def _interpolate(level: Array, freq: Array, ratio: Array, v: Array, share: Array
     place = (v - _KNOTS[0]) / _SPACING
     cell = jnp.clip(lax.stop_gradient(place), 0, len(_KNOTS) - 2).astype(jnp.int32)
     u = jnp.clip(place - cell, 0, 1)
-    low, high = jnp.sum(lax.dynamic_slice_in_dim(ratio, cell, 2) * share, axis=-1)
+    low, high = lax.dynamic_slice_in_dim(ratio, cell, 2) @ share
 
     # A cubic with limited slopes: the level plunges so fast towards small sigma that a free one overshoots.
     rises = jnp.pad(jnp.diff(level), 1, mode="edge")
@@ -70,8 +67,7 @@ def _interpolate(level: Array, freq: Array, ratio: Array, v: Array, share: Array
 
 def _tabulate(space: Space, integrals: Integrals, levels: Spatial, guide: Guide) -> Guide:
     stretches = len(space.habitat.names)
-    places = 2 * stretches - 1
-    bins = stretches + (_KINDS - 1) * places
+    bins = 3 * stretches - 1  # a stretch each for animals caught once, and half a stretch for the rest
 
     def term(times: Array, freq: Array, sigma: Array, share: Array) -> tuple[Array, Array, Array]:
         scale, w = integrals.of(
@@ -80,8 +76,7 @@ def _tabulate(space: Space, integrals: Integrals, levels: Spatial, guide: Guide)
         probability = w @ share
         captures = jnp.maximum(times.sum(axis=1), 1)
         middle = jnp.round(2 * (times @ np.arange(stretches)) / captures)
-        kind = jnp.minimum(captures, _KINDS)
-        where = jnp.where(kind == 1, middle // 2, stretches + (kind - 2) * places + middle).astype(jnp.int32)
+        where = jnp.where(captures == 1, middle // 2, stretches + middle).astype(jnp.int32)
         return (
             freq @ (scale + jnp.log(probability)),
             totals(where, freq, bins),
@@ -92,7 +87,7 @@ def _tabulate(space: Space, integrals: Integrals, levels: Spatial, guide: Guide)
         sigma = jax.vmap(space.sigma)(guide.coordinate(v)[0])[0]
         return integrals.total(term, sigma[levels.sigma], guide.share[levels.share])
 
-    level, freq, ratio = (x.swapaxes(0, 1) for x in lax.map(at, jnp.asarray(_KNOTS)))
+    level, freq, ratio = (x.swapaxes(0, 1) for x in lax.map(at, jnp.asarray(_KNOTS, guide.centre.dtype)))
     level -= level.max(axis=1, keepdims=True)
     return guide._replace(level=level, freq=freq[:, 0], ratio=ratio / jnp.maximum(freq, 1)[..., None])
 
@@ -112,23 +107,18 @@ def _recentre(space: Space, levels: Spatial, guide: Guide) -> Guide:
 
     shares = jax.vmap(fit, 1, 1)(guide.ratio)[levels.share]
     profile = guide.level + _pooled(guide.freq[:, None], jnp.sum(guide.ratio * shares[:, :, None], axis=-1))
-    x = guide.centre[:, None] + guide.scale[:, None] * _stretched(jnp.asarray(_KNOTS))
+    x, log_jacobian = (part.T for part in guide.coordinate(_KNOTS.reshape(-1, 1)))
     log_posterior = space.by_sigma(profile, levels) + jax.vmap(jax.vmap(space.sigma))(x)[1]
     log_posterior = jnp.where(jnp.isnan(log_posterior), -jnp.inf, log_posterior)
     best = jnp.argmax(log_posterior, axis=1, keepdims=True)
     centre = jnp.take_along_axis(x, best, axis=1)
-    weight = jax.nn.softmax(log_posterior + np.log(np.cosh(_KNOTS / 3)), axis=1)
+    weight = jax.nn.softmax(log_posterior + log_jacobian, axis=1)
     spread = jnp.sqrt(jnp.sum(weight * (x - centre) ** 2, axis=1))
     # A best knot far from the middle is known only roughly, so the table must not shrink round it yet.
-    least = guide.scale * jnp.cosh(jnp.asarray(_KNOTS)[best[:, 0]] / 3) / 5
+    least = guide.scale * jnp.exp(jnp.take_along_axis(log_jacobian, best, axis=1)[:, 0]) / 5
     scale = jnp.minimum(jnp.maximum(spread, least), 1)
-    return guide._replace(
-        centre=centre[:, 0], scale=scale, share=fit(_at(guide.ratio, best[levels.sigma, 0]))
-    )
-
-
-def _at(ratio: Array, knot: Array) -> Array:
-    return ratio[jnp.arange(len(knot)), knot]
+    at_best = guide.ratio[np.arange(len(levels.sigma)), best[levels.sigma, 0]]
+    return guide._replace(centre=centre[:, 0], scale=scale, share=fit(at_best))
 
 
 def build_guide(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -> Guide:

@@ -1,7 +1,5 @@
 """The default sampler of sigma and centre_share: HMC with the centres integrated out."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +12,6 @@ from jcr.models.movement.space import Space, Spatial, by_group
 from jcr.models.movement.visits import Integrals
 
 _SHARE_UNIT = 0.75  # of the share's rough estimate
-_PATH_STEPS = 1.4  # times the usual: shares pressed against 0 are less normal than rates
 
 
 def _shares(z: Array, unit: Array, firmness: Array, concentration: np.ndarray) -> tuple[Array, Array]:
@@ -71,6 +68,6 @@ def sample(
         return integrals.log_likelihood(*by_group(values, levels)) - guided(z, values)
 
     start = jnp.concatenate([jnp.zeros(sets), jnp.ones(guide.share.size)])
-    steps = math.ceil(_PATH_STEPS * hmc.leapfrog_steps(start.size))
+    steps = hmc.leapfrog_steps(start.size) + 1  # shares pressed against 0 are less normal than rates
     z = hmc.sample(log_density, start, key, settings.chains, settings.draws, attempt, steps, correction)
     return jax.vmap(jax.vmap(constrain))(z)[0]

@@ -18,7 +18,7 @@ _MOST_DRAWS = 1000
 def sigma_cautions(line: Habitat, visits: Visits, group: str | None, sigma: np.ndarray) -> list[str]:
     """Warnings from the patterns of the groups that share one sigma, and its draws."""
     where, captures = f" in group {group}" if group else "", visits.times.sum(axis=-1)
-    recaptured, movers = (int(visits.freq[mask].sum()) for mask in (captures > 1, visits.span > 0))
+    recaptured, movers = visits.freq[captures > 1].sum(), int(visits.movers.sum())
     if not recaptured:
         return [
             f"No animal{where} was caught twice, so the data cannot fix sigma: the prior decides it, and "
@@ -49,6 +49,12 @@ def sigma_cautions(line: Habitat, visits: Visits, group: str | None, sigma: np.n
             "records, and split the widest stretches if you can: the integral over their centres is rough."
         )
     return found
+
+
+def stretches(line: Habitat) -> pd.DataFrame:
+    """Where each stretch lies, in order along the line."""
+    edges = line.edges + line.origin
+    return pd.DataFrame({"site": line.names, "start": edges[:-1], "end": edges[1:]})
 
 
 def ranges(

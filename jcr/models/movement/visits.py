@@ -32,6 +32,11 @@ class Visits(NamedTuple):
         last = been.shape[-1] - 1 - xp.argmax(been[..., ::-1], axis=-1)
         return xp.where(self.freq > 0, last - xp.argmax(been, axis=-1), 0)
 
+    @property
+    def movers(self) -> Array:
+        """The animals of each group that were caught in more than one stretch."""
+        return (self.freq * (self.span > 0)).sum(axis=1)
+
 
 def pool(sample: Sample, position: np.ndarray, groups: int) -> tuple[Visits, Array]:
     """Return the patterns and each row's. A simulated sample's patterns past the limit are left out.
@@ -75,7 +80,7 @@ class Integrals:
 
     def __init__(self, visits: Visits, edges: np.ndarray, padded: bool) -> None:
         self.visits, self.edges = jax.tree.map(jnp.asarray, visits), edges
-        self.captures = self.visits.times.sum(axis=-1).max() + 1  # one more for a position to be predicted
+        self.captures = self.visits.times.sum(axis=-1).max()
         # Only an animal that crossed a whole stretch can have its centre pinned far from any edge.
         self.most_panels = jnp.where(self.visits.span.max() > 1, MOST_PANELS, movement.GRADED_PANELS)
         self.padded = padded

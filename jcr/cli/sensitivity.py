@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, plot
 
 
 def add_command(commands: Any) -> None:
@@ -20,6 +20,7 @@ def add_command(commands: Any) -> None:
     flags.add_data(parser)
     parser.add_argument("more", nargs="*", metavar="MORE", help="further data sets, read in the same way")
     flags.add_fitting(parser)
+    plot.add_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,6 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
     def changed(**values: Any) -> argparse.Namespace:
         return argparse.Namespace(**vars(arguments) | values)
 
+    plot.check(arguments)
     grid: dict[str, list[str]] = {}
     for item in arguments.prior or ():
         for name, spec in flags.pairs([item], "--prior").items():
@@ -36,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     table = jcr.sensitivity(
         flags.make_model(changed(prior=None)), data, grid, **flags.fitting_options(arguments)
     )
+    plot.write(table, arguments)
     notes = [note for note in dict.fromkeys(table["note"]) if note]
     if arguments.json:
         flags.print_json({"rows": table, "warnings": notes})

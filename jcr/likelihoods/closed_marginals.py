@@ -62,7 +62,7 @@ def _mixture_limits(
     def quantile(probability: Array) -> tuple[Array, Array]:
         point, height = table.quantile(probability, whole=False)
         value, slope = natural(point.clip(-600, 600))
-        return value, height / slope
+        return xp.where(point > -600, value, 0), height / slope
 
     return median_and_limits(quantile, centre[..., 0], interval, level)
 

@@ -14,29 +14,28 @@ pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
     ("p", "expected"), [("~1", [74.702, 69.472, 82.990]), ("~time", [74.338, 69.288, 82.396])]
 )
 def test_the_hares_profile_likelihood(public, p, expected):
-    size = jcr.fit(jcr.Closed(p=p), public / "hare.csv", method="ml").summary().iloc[0]
+    hares = jcr.read(public / "hare.csv").describe()
+    size = from_counts(hares["caught"], hares["recaptured"], p).summary().iloc[0]
     assert [size.estimate, size.lower, size.upper] == pytest.approx(expected, abs=1e-3)
 
 
-def m0(caught, recaptured):
+def from_counts(caught, recaptured, p="~1"):
     """Six occasions, as the hares have, so that one compiled program serves."""
-    return jcr.fit(
-        jcr.Closed(p="~1"), pd.DataFrame({"caught": caught, "recaptured": recaptured}), method="ml"
-    )
+    return jcr.fit(jcr.Closed(p=p), pd.DataFrame({"caught": caught, "recaptured": recaptured}), method="ml")
 
 
 def test_ten_million_animals_a_boundary_and_no_estimate():
     marked = 1e7 * (1 - 0.9 ** np.arange(6))
-    size = m0([10**6] * 6, (marked / 10).round().astype(int)).summary().iloc[0]
+    size = from_counts([10**6] * 6, (marked / 10).round().astype(int)).summary().iloc[0]
     assert size.estimate == pytest.approx(1e7, abs=10)
     assert size.upper - size.lower == pytest.approx(2 * 1.96 * size.sd, rel=1e-3)
 
-    everyone = m0([5] * 6, [0, 5, 5, 5, 5, 5])
+    everyone = from_counts([5] * 6, [0, 5, 5, 5, 5, 5])
     size = everyone.summary().iloc[0]
     assert [size.estimate, size.lower] == pytest.approx([5, 5], abs=1e-4)
     assert np.isnan(size.sd) and any("boundary" in text for text in everyone.warnings)
 
-    none = m0([9] * 6, [0] * 6)
+    none = from_counts([9] * 6, [0] * 6)
     assert none.status == "no_recaptures"
     assert none.summary().iloc[0][["estimate", "upper"]].isna().all()
 

@@ -11,8 +11,8 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from jcr._arrays import totals
 from jcr.models.layout import Sample
-from jcr.models.tally import group_weights
 
 _FEWEST = 10  # animals, for the normal approximation
 
@@ -25,12 +25,13 @@ def spans(sample: Sample, strata: int, sampled: np.ndarray) -> np.ndarray:
     mean = (k - 1) * (occasions + 1) / (k + 1)
     variance = 2 * (k - 1) * (occasions - k) * (occasions + 1) / ((k + 2) * (k + 1) ** 2)
     useful = (variance > 0) & ~sample.lost
-    return (group_weights(sample, strata) * useful) @ np.stack([np.ones_like(k), span - mean, variance], 1)
+    each = np.stack([np.ones_like(k), span - mean, variance], 1)
+    return totals(sample.group, (sample.freq * useful)[:, None] * each, strata)
 
 
-def closure_table(totals: np.ndarray, groups: tuple[str | None, ...]) -> pd.DataFrame:
+def closure_table(sums: np.ndarray, groups: tuple[str | None, ...]) -> pd.DataFrame:
     """From (groups, 3) spans. The p-value is the lower tail's, and NaN for too few animals."""
-    animals, excess, variance = totals.T
+    animals, excess, variance = sums.T
     z = np.where(animals >= _FEWEST, excess / np.sqrt(np.maximum(variance, 1e-12)), np.nan)
     p_value = [NormalDist().cdf(x) for x in z]
     names = pd.Series(groups, dtype=object)

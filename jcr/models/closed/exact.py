@@ -68,7 +68,7 @@ def prior_remarks(estimator: ClosedEstimator, counts: Tally) -> list[list[str]]:
     def quantiles(terms: Terms) -> Array:
         probabilities = np.tile([0.025, 0.16, 0.5, 0.84, 0.975], (len(terms.seen), 1))
         unseen = exact_posterior(terms, estimator.hierarchical).quantile(probabilities)[0]
-        return existing(terms, unseen + terms.seen[:, None])
+        return existing(terms, np.where(unseen < 1e15, unseen, np.inf) + terms.seen[:, None])
 
     found: list[list[str]] = []
     for own, other, *vague in in_blocks(quantiles, terms).reshape(4, -1, 5).swapaxes(0, 1):

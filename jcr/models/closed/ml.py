@@ -135,7 +135,7 @@ class MaximumLikelihood(ClosedEstimator):
                 found[g].append(
                     "The estimate of N is the number seen, a boundary, so it has no standard error."
                 )
-            elif np.isnan(summary.upper[g]):
+            if np.isnan(summary.upper[g]) and not confounded[g] and not self.structure.conditional:
                 found[g].append("The profile likelihood of N never falls far enough to give an upper limit.")
         others = [(i, q) for i, q in enumerate(self.quantities) if q.name not in ("N", "density")]
         for flags, text in (

@@ -144,14 +144,18 @@ class Closed(Model):
             describe(name, values, self._formula, data.freq) for name, values in measured.items()
         )
         strata, sample = observe(data, [*groups, *measured])
-        if len(strata.groups) > _MOST_STRATA or len(strata.groups) * len(data.freq) > 2 * _MOST_STRATA**2:
+        if len(strata.groups) > _MOST_STRATA:
             raise InputError(
-                f"{len(strata.groups):,} distinct values of {', '.join(measured)} among {len(data.freq):,} "
-                f"rows are past the limit: {_MOST_STRATA:,} values, and fewer past {2 * _MOST_STRATA:,} "
-                "rows. Round them."
+                f"{len(strata.groups):,} distinct values of {', '.join(measured)} are past the limit of "
+                f"{_MOST_STRATA:,}. Round them."
             )
         estimator = replace(self, conditional=True)._estimator(layout, settings, Strata(strata, covariates))
         return Problem(estimator, estimator.statistics(sample))
+
+    def _replicator(self, estimator: Any, data: Captures) -> Any:
+        from jcr.models.closed.replicator import ClosedReplicator  # imports JAX
+
+        return ClosedReplicator(estimator, data)
 
     def _candidates(
         self, data: Captures | Counts, by: Sequence[str], settings: Settings

@@ -183,7 +183,7 @@ class MarginalSampler(_Sampler):
         chances = transforms.from_probability(jax.nn.sigmoid(start[: self.chances].clip(-15, 5)))
         start = jnp.concatenate([chances, start[self.chances :], jnp.zeros(len(structure.spreads))])
         # Heterogeneity and behaviour bend the posterior, which asks for shorter steps.
-        steps = hmc.leapfrog_steps(start.size) * (3 if structure.spreads else 2 if structure.behaviour else 1)
+        steps = hmc.leapfrog_steps(start.size) * (2 if structure.spreads or structure.behaviour else 1)
         chain_key, size_key = jax.random.split(key)
         z = hmc.sample(log_density, start, chain_key, settings.chains, settings.draws, attempt, steps)
 

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from html import escape
@@ -14,10 +15,11 @@ import pandas as pd
 
 from jcr.data.text import counted
 from jcr.results import files
-from jcr.results.display import as_html, number, strict
+from jcr.results.display import as_html, strict
 from jcr.results.fit import Fit
 from jcr.results.plots import plot
 from jcr.results.plots.kinds import kinds_of
+from jcr.results.plots.rows import meaning
 from jcr.results.study import Study
 
 _MOST_OPEN = 30  # rows; a longer table is folded
@@ -37,7 +39,7 @@ h3 { font-size: 1rem; margin-bottom: .3rem }
 nav a { margin-right: 1rem; color: #0072b2; white-space: nowrap }
 #warnings { background: #fff6e5; border-left: 4px solid #e69f00; padding: .1rem 1rem; margin-top: 1rem }
 #warnings h2 { margin-top: .6rem; border: 0 }
-.table { overflow-x: auto }
+.table { overflow-x: auto; margin: .5rem 0 }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; white-space: nowrap }
 th, td { padding: .15rem .7rem; text-align: right }
 thead th { border-bottom: 1px solid #1d2329 }
@@ -45,7 +47,7 @@ tbody tr:nth-child(even) { background: #f4f6f8 }
 dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .1rem 1.5rem }
 dt, .note { color: #56606b } dd { margin: 0 }
 .note { font-size: .9rem }
-summary { cursor: pointer; color: #0072b2 }
+details { margin: .5rem 0 } summary { cursor: pointer; color: #0072b2 }
 img { width: 48rem; max-width: 100%; break-inside: avoid }
 """
 
@@ -75,23 +77,32 @@ def write_report(result: Fit | Study, path: Path) -> None:
 
 
 def _of_fit(fit: Fit) -> Sections:
-    shown, settings = fit._shown(), dict(fit.settings)
-    rest = fit._table.drop(shown.index)
+    settings = dict(fit.settings)
     if fit._draws is None:
         settings = {name: x for name, x in settings.items() if name not in ("chains", "draws", "seed")}
     yield "Data", _data(fit.data)
     yield "Model", _facts({**{k: x for k, x in fit.model.items() if k != "priors"}, **settings})
     yield "Priors", _facts(fit.priors)
-    yield (
-        "Results",
-        _table(shown, "estimates.csv", fold=False)
-        + _table(rest, "estimates.csv", "Further estimates")
-        + _facts({"status": fit.status, **fit.criteria}),
-    )
+    yield "Results", _estimates(fit) + _facts({"status": fit.status, **fit.criteria})
     yield "Plots", _plots(fit)
     yield (
         "Further tables",
-        "".join(_table(table, f"{name}.csv", name) for name, table in fit.tables.items()),
+        "".join(
+            _table(table, re.sub(r"\W+", "_", name) + ".csv", name) for name, table in fit.tables.items()
+        ),
+    )
+
+
+def _estimates(fit: Fit) -> str:
+    """The summary. In a long one, each quantity that has an index is folded under its name."""
+    table = fit._table
+    names = pd.Series([name if index and len(table) > _MOST_OPEN else "" for name, index in fit._names])
+    blocks = dict(list(table.groupby(names, sort=False)))
+    grouped = "A blank group is the total of a count, or a parameter that the groups share."
+    return (
+        _table(blocks.pop("", table[:0]), "estimates.csv")
+        + "".join(_table(block, "estimates.csv", meaning(str(name)), 0) for name, block in blocks.items())
+        + _note(grouped if table["group"].notna().any() else "")
     )
 
 
@@ -170,13 +181,13 @@ def _facts(facts: Mapping[str, Any]) -> str:
     for name, value in strict(facts).items():
         if value not in (None, "", [], {}):
             text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value
-            text = text if isinstance(text, str) else number(text)
+            text = f"{text:.6g}" if isinstance(text, float) else str(text)
             cut = " ..." * (len(text) > _MOST_CHARACTERS)
             rows.append(f"<dt>{escape(name)}</dt><dd>{escape(text[:_MOST_CHARACTERS])}{cut}</dd>")
     return f"<dl>{''.join(rows)}</dl>" if rows else ""
 
 
-def _table(table: pd.DataFrame, source: str, title: str = "", fold: bool = True) -> str:
+def _table(table: pd.DataFrame, source: str, title: str = "", most_open: int = _MOST_OPEN) -> str:
     """A table under its title: folded if it is long, and cut, with a pointer to `source`, if longer still."""
     if table.empty:
         return ""
@@ -185,6 +196,7 @@ def _table(table: pd.DataFrame, source: str, title: str = "", fold: bool = True)
     if kept.shape != table.shape:
         size = f"{counted(len(kept), 'row')} and {counted(kept.shape[1], 'column')}"
         body = _note(f"Only the first {size} are here. See {source} for all.") + body
-    if fold and len(table) > _MOST_OPEN:
-        body = f"<details><summary>{counted(len(table), 'row')}</summary>{body}</details>"
+    if len(table) > most_open:
+        summary = f"{escape(title or 'Table')} ({counted(len(table), 'row')})"
+        return f"<details><summary>{summary}</summary>{body}</details>"
     return f"<h3>{escape(title)}</h3>{body}" if title else body

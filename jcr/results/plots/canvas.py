@@ -105,8 +105,8 @@ def dots(
     """Points with their intervals, which need not hold them. Returns the handle for a legend."""
     look, crowded = style(series), np.size(at) > 60
     if limits is not None:
-        bars = axes.hlines if sideways else axes.vlines
-        bars(at, *limits, color=look["color"], linewidth=0.6 if crowded else 1.3, rasterized=crowded)  # type: ignore[call-arg]
+        bars: Any = axes.hlines if sideways else axes.vlines
+        bars(at, *limits, color=look["color"], linewidth=0.6 if crowded else 1.3, rasterized=crowded)
     look |= {"markersize": 2 if crowded else 4.5, "linewidth": 0.9, "rasterized": crowded}
     if not joined:
         look["linestyle"] = "none"
@@ -117,14 +117,20 @@ def dots(
 
 def categories(axis: Axis, labels: Sequence[Any], room: float = WIDTH, start: int = 0) -> None:
     """Label whole positions from `start` along an axis `room` inches long, skipping some if they crowd."""
-    step = math.ceil(len(labels) / max(2, room * 5))
+    step = math.ceil(len(labels) / max(2, room * 5.5))
     texts = [shown(x) for x in labels[::step]]
     across = sum(len(text) + 2 for text in texts) * 0.075
     turned = axis.axis_name == "x" and across > room  # type: ignore[attr-defined]
-    if turned and max(map(len, texts)) <= 4:  # short labels read better upright, and fewer
+    if turned and all(text.isdigit() for text in texts):  # a reader can fill in numbers, but not names
         step, turned = step * math.ceil(across / room), False
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if turned else {}
     axis.set_ticks(np.arange(len(labels))[::step] + start, [shown(x) for x in labels[::step]], **slant)
+
+
+def separate(axes: Axes, edges: np.ndarray, top: float) -> None:
+    """Cut filled steps into bars, if there are few enough. Drawing the bars one by one is far slower."""
+    if len(edges) <= 60:
+        axes.vlines(edges, 0, top, color="white", linewidth=120 / max(len(edges), 20))
 
 
 def logarithmic(axes: Axes, which: str) -> None:
@@ -134,7 +140,9 @@ def logarithmic(axes: Axes, which: str) -> None:
     low, high = axis.get_view_interval()
     if high < 300 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: f"{x:g}" if low > 1e-4 and high < 1e6 else f"{x:.0e}")
+    )
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -117,7 +117,7 @@ def trace(figure: Picture, fit: Fit, quantity: Choice = None, group: Choice = No
     for axes, title, values in zip(made, titles, np.moveaxis(draws, -1, 0), strict=True):
         axes.set_title(title, fontsize="small")
         for i, chain in enumerate(canvas.first(figure, list(values), len(canvas.COLOURS), "chains")):
-            look = {"color": canvas.COLOURS[i], "linewidth": 0.5, "alpha": 0.7, "rasterized": True}
+            look: Any = {"color": canvas.COLOURS[i], "linewidth": 0.5, "alpha": 0.7, "rasterized": True}
             handles[str(i + 1)] = axes.plot(np.arange(len(chain))[::step] + 1, chain[::step], **look)[0]
     canvas.name_axes(made, "Draw", "Value")
     canvas.legend(figure, handles, "chain")
@@ -147,7 +147,8 @@ def density(
     series = list(zip(rows.row_titles(table), np.moveaxis(draws, -1, 0), strict=True))
     handles = {}
     for i, (title, values) in enumerate(canvas.first(figure, series, canvas.MOST_SERIES, "densities")):
-        values, look = values[np.isfinite(values)], canvas.style(i) | {"marker": ""}
+        values, look = values[np.isfinite(values)], canvas.style(i)
+        del look["marker"]
         if len(np.unique(values)) > 1:
             handles[title] = axes.plot(*_smooth(values), **look)[0]
         elif len(values):

@@ -72,8 +72,7 @@ def captures(figure: Picture, fit: Fit) -> None:
         "first caught": axes.stairs(caught, edges, baseline=marked, fill=True, color=canvas.COLOURS[5]),
         "recaptured": axes.stairs(marked, edges, fill=True, color=canvas.COLOURS[0]),
     }
-    if len(caught) <= 60:
-        axes.vlines(edges, 0, caught.max(), color="white", linewidth=120 / max(len(caught), 20))
+    canvas.separate(axes, edges, caught.max())
     canvas.categories(axes.xaxis, fit.data["labels"], room=5, start=1)
     axes.set(xlabel="Occasion", ylabel="Animals caught", ylim=(0, None))
     axes.locator_params(axis="y", integer=True)

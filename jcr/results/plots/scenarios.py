@@ -113,11 +113,12 @@ def status(figure: Picture, study: Study, model: Choice = None) -> None:
     handles: dict[str, Any] = {}
     for colour, name in zip(canvas.COLOURS, counts, strict=False):
         above = below + counts[name].to_numpy()
-        look = {"color": colour, "linewidth": 0, "rasterized": len(counts) > 60}
+        look: dict[str, Any] = {"color": colour, "linewidth": 0, "rasterized": len(counts) > 60}
         handles[str(name)] = axes.fill_between(
             edges.repeat(2)[1:-1], below.repeat(2), above.repeat(2), **look
         )
         below = above
+    canvas.separate(axes, edges, below.max())
     _name_scenarios(axes, study, counts.index.to_numpy(), room=5)
     axes.set(ylabel="Fits" if len(handles) > 1 else "Fits, all ok", ylim=(0, None))
     axes.locator_params(axis="y", integer=True)

@@ -45,7 +45,7 @@ def sensitivity(
         offered = listing(name.removeprefix(PRIOR) for name in priors)
         raise InputError(f"The table varies no prior on {along}. It varies those on {offered}.")
     table = table.reset_index(drop=True).assign(
-        **{name: table[name].map(label).to_numpy() for name in ["data", *priors]}
+        **{name: table[name].map(label).to_numpy() for name in ["data", "note", *priors]}
     )
     table = rows.with_centre(rows.in_groups(rows.choose(table, "data", data), group))
     others = [name for name in priors if name != x and table[name].nunique() > 1]
@@ -71,7 +71,7 @@ def sensitivity(
             )
             if numeric:
                 axes.fill_between(at, *limits, color=canvas.style(i)["color"], alpha=0.15, linewidth=0)
-            noted = own["note"].fillna("") != ""
+            noted = own["note"] != ""
             if noted.any():
                 hollow = {
                     "linestyle": "none",
@@ -86,9 +86,11 @@ def sensitivity(
             canvas.logarithmic(axes, "x")
         if part["upper"].max() > 20 * part["lower"].min() > 0:
             canvas.logarithmic(axes, "y")
-    prior = f"rior on {x.removeprefix(PRIOR)}"
-    canvas.name_axes(made, f"x in the p{prior},\n{numeric[0]}" if numeric else f"P{prior}", rows.meaning("N"))
+    prior = x.removeprefix(PRIOR)
+    canvas.name_axes(
+        made, f"x in {prior} ~ {numeric[0]}" if numeric else f"Prior on {prior}", rows.meaning("N")
+    )
     canvas.legend(figure, handles, f"prior on {', '.join(name.removeprefix(PRIOR) for name in others)}")
     canvas.note(figure, "Posterior means, or medians where there is no mean, with their intervals.")
-    if (table["note"].fillna("") != "").any():
+    if (table["note"] != "").any():
         canvas.note(figure, "A hollow point has a caution in the table's column note.")

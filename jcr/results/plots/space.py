@@ -25,7 +25,7 @@ def heatmap(figure: Picture, fit: Fit, group: Choice = None) -> None:
         table[["site", "occasion"]] = pd.DataFrame(list(table["at"]), index=table.index)
     sites, labels = list(table["site"].unique()), fit.data["labels"]
     parts = canvas.first(figure, list(table.groupby("group", sort=False)), _MOST_MAPS, "groups")
-    height = min(7.5, 1.2 + 0.19 * len(sites))
+    height = min(7.5, 2 + 0.17 * len(sites))
     made = canvas.panels(figure, [shown(name) for name, _ in parts], _MOST_MAPS, height, sharey=True)
     most = max(1, *(own["centre"].fillna(0).max() for _, own in parts))
     for axes, (_, own) in zip(made, parts, strict=True):

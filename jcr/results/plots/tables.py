@@ -10,7 +10,7 @@ from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
 
 _MOST_HISTORIES = 63  # six occasions; with more, only the largest residuals are named
-_NAMED = 5
+_NAMED = 3
 
 
 def _by_group(figure: Picture, table: pd.DataFrame, group: Choice) -> dict[str, pd.DataFrame]:

@@ -27,7 +27,7 @@ __all__ = ["log_visits_probability"]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 # Eight nodes integrate a normal curve over this many standard deviations to about one part in a million.
 _PANEL_SDS = 5
-# When even panels would be too wide, a few narrow ones hug each edge, where a small sigma puts all the change.
+# When even panels would be too wide, a few narrow ones hug each edge, where a small sigma puts the change.
 _EDGE_PANELS = 4
 _EDGE_PANEL_SIGMAS = 1.6
 GRADED_PANELS = 3 * _EDGE_PANELS
@@ -77,7 +77,7 @@ def log_in_stretch(centre: Array, start: Any, end: Any, edges: Any, sigma: Array
 
 
 def panels_needed(edges: Any, sigma: Array, captures: Array, most: Any) -> Array:
-    """The panels a stretch for an animal caught `captures` times, whose centre is known to sigma/√captures."""
+    """The panels that a stretch needs. So many `captures` fix an animal's centre to sigma/√captures."""
     needed = (edges[1:] - edges[:-1]).max() * jnp.sqrt(captures) / (_PANEL_SDS * sigma)
     return jnp.ceil(jnp.clip(jnp.nan_to_num(needed, nan=1), 1, most)).astype(jnp.int32)
 

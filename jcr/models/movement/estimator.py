@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jcr._arrays import totals
 from jcr.inference import criteria
 from jcr.likelihoods import open_population
 from jcr.likelihoods.open_population import Statistics
@@ -21,23 +20,14 @@ from jcr.models.jolly_seber.samplers import GibbsSampler, MarginalSampler
 from jcr.models.latent import Turnover, report_turnover
 from jcr.models.layout import Array, Sample
 from jcr.models.movement import augmented, marginal, placement, review
+from jcr.models.movement.animals import Animals, itemise
 from jcr.models.movement.space import Space, Spatial, by_group
 from jcr.models.movement.visits import Integrals, Visits, pool
-from jcr.models.open_estimator import distinct
 from jcr.models.quantities import Quantity
 from jcr.models.sampled import SampledEstimator
 from jcr.status import Status
 
 _CELLS_AT_ONCE = 20_000
-
-
-class Animals(NamedTuple):
-    """The distinct combinations of history and pattern, which a study has no use for."""
-
-    counts: Statistics  # (kinds, T) of one such animal
-    group: Array  # (kinds,)
-    pattern: Array
-    freq: Array
 
 
 class Tracks(NamedTuple):
@@ -46,7 +36,6 @@ class Tracks(NamedTuple):
     counts: Statistics  # (groups, T)
     visits: Visits
     animals: Animals | None = None
-    caught: Array = None  # (groups, stretches, T)
     sightings: augmented.Sightings | None = None
     shared: Array = None  # flags for p, phi, entry, sigma and centre_share
 
@@ -85,18 +74,7 @@ class MovementSampler(SampledEstimator):
         tracks = Tracks(self.open.statistics(sample), visits, sightings=sightings)
         if self.settings.study:
             return tracks
-        room = visits.freq.shape[1]
-        kinds = distinct(sample._replace(group=sample.group * room + pattern))
-        each = np.arange(len(kinds.freq))
-        counts = open_population.statistics(kinds.histories, None, kinds.lost, each, len(each))
-        caught = np.zeros((groups, len(position), self.layout.occasions))
-        row, occasion = np.nonzero(sample.histories)
-        np.add.at(
-            caught, (sample.group[row], position[sample.site[row, occasion]], occasion), sample.freq[row]
-        )
-        return tracks._replace(
-            animals=Animals(counts, *np.divmod(kinds.group, room), kinds.freq), caught=caught
-        )
+        return tracks._replace(animals=itemise(sample, visits, pattern, position))
 
     def _levels(self, tracks: Tracks) -> Spatial:
         return self.space.levels(None if tracks.shared is None else tracks.shared[len(Rates._fields) :])
@@ -145,24 +123,18 @@ class MovementSampler(SampledEstimator):
     ) -> tuple[Turnover, Array]:
         """Keep each draw's N, and draw its latent counts again together with where the animals were."""
         animals: Any = tracks.animals
-        groups, room, _ = tracks.visits.times.shape
-        cell = animals.group * room + animals.pattern
-        by_pattern = Statistics(
-            *(
-                totals(cell, x * animals.freq[:, None], groups * room).reshape(groups, room, -1)
-                for x in animals.counts
-            )
-        )
-        unseen = turnover.recruits.sum(axis=-1).reshape(-1, groups) - tracks.counts.seen
+        unseen = turnover.recruits.sum(axis=-1).reshape(-1, len(self.layout.groups)) - tracks.counts.seen
 
         def one(inputs: tuple) -> tuple[Turnover, Array]:
             key, unseen, (values, spatial) = inputs
             rates, spatial = self.open.demography.expand(values), by_group(spatial, self.space.levels())
-            turnover, missed = placement.draw_placement(key, integrals, by_pattern, unseen, rates, spatial)
-            return turnover, missed + tracks.caught
+            turnover, missed = placement.draw_placement(
+                key, integrals, animals.by_pattern, unseen, rates, spatial
+            )
+            return turnover, missed + animals.caught
 
         # A batch that divides the draws leaves no remainder to compile a second time.
-        most = max(1, _CELLS_AT_ONCE // by_pattern.caught.size)
+        most = max(1, _CELLS_AT_ONCE // animals.by_pattern.caught.size)
         batch = max(size for size in range(1, most + 1) if len(unseen) % size == 0)
         return lax.map(one, (jax.random.split(key, len(unseen)), unseen, draws), batch_size=batch)
 

@@ -76,8 +76,9 @@ class Movement(OpenModel):
             )
         if sampler.by_stretch and groups * stretches * layout.occasions * draws > _MOST_CELL_DRAWS:
             raise InputError(
-                f"Groups × stretches × occasions × draws is {groups:,} × {stretches:,} × {layout.occasions:,} × "
-                f"{draws:,}, past the limit of {_MOST_CELL_DRAWS:,}. Use fewer draws, or merge stretches."
+                f"Groups × stretches × occasions × draws is {groups:,} × {stretches:,} × "
+                f"{layout.occasions:,} × {draws:,}, past the limit of {_MOST_CELL_DRAWS:,}. Use fewer draws, "
+                "or merge stretches."
             )
         return sampler
 

@@ -45,8 +45,8 @@ def sigma_cautions(line: Habitat, visits: Visits, group: str | None, sigma: np.n
     crossed = captures[visits.span > 1]
     if len(crossed) and panels_needed(line.edges, low, crossed.max(), 2 * MOST_PANELS) > MOST_PANELS:
         found.append(
-            f"Some animals{where} crossed a whole stretch, though sigma is tiny beside the widest. Check their "
-            "records, and split the widest stretches if you can: the integral over their centres is rough."
+            f"Some animals{where} crossed a whole stretch, though sigma is tiny beside the widest. Check "
+            "their records, and split the widest stretches if you can: the integral over centres is rough."
         )
     return found
 

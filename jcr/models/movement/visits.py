@@ -56,14 +56,15 @@ def pool(sample: Sample, position: np.ndarray, groups: int) -> tuple[Visits, Arr
     slot = xp.cumsum(new) - 1 - (xp.cumsum(count) - count)[group]
 
     if xp is np:
-        room = max(1, int(count[:groups].max()))
-        if room > MOST_PATTERNS:
+        most = max(1, int(count[:groups].max()))
+        room = most + -most % 16  # rounded up, so that similar data sets share a compiled program
+        if most > MOST_PATTERNS:
             raise InputError(
-                f"The animals show {room:,} different patterns of stretches, and movement fits at most "
+                f"The animals show {most:,} different patterns of stretches, and movement fits at most "
                 f"{MOST_PATTERNS:,} in a group. Merge neighbouring stretches."
             )
     else:
-        room = min(-(-len(order) // _BLOCK) * _BLOCK, MOST_PATTERNS)
+        room = min(len(order) + -len(order) % _BLOCK, MOST_PATTERNS)
     kept = (group < groups) & (slot < room)
     cell = xp.where(kept, group * room + slot, 0)
     counted = (kept & new)[:, None] & (places < stretches)

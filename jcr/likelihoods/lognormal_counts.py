@@ -45,7 +45,7 @@ class Peak(NamedTuple):
         ratio = fall / jnp.maximum(self.rate, 1e-30)
         far = ratio + jnp.sqrt(2 * ratio)
         spread = math.sqrt(2 * fall)
-        return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, jnp.log1p(far))
+        return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, jnp.log(1 + far))
 
 
 def peak(count: Any, mean: Any, sd: Any) -> Peak:
@@ -86,6 +86,14 @@ def _trapezoid(top: Peak) -> Moments:
     return mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0)
 
 
+def _expansion(top: Peak) -> Moments:
+    """Laplace's method and its next term. It is within about 0.01 for a count of 1, and better for more."""
+    width = top.width
+    third, fourth = top.rate * width**3, top.rate * width**4
+    total = math.sqrt(math.tau) * width * jnp.exp(third**2 * (5 / 24) - fourth / 8)
+    return total, total * width * third / -2, total * width**2 * (1 + third**2 * 1.25 - fourth / 2)
+
+
 def _integral(rule: Callable[[Peak], Moments]) -> Callable[[Any, Any, Any], Array]:
     """log ∫ exp(count x - e^x) Normal(x; mean, sd²) dx by a rule, with derivatives in mean and sd.
 
@@ -113,12 +121,15 @@ def _integral(rule: Callable[[Peak], Moments]) -> Callable[[Any, Any, Any], Arra
     return lambda *args: integral(*(jnp.asarray(x, dtype=float) for x in args))
 
 
-_with_count, _without_count = _integral(_bent_hermite), _integral(_trapezoid)
+_with_count, _roughly, _without_count = map(_integral, (_bent_hermite, _expansion, _trapezoid))
 
 
-def log_counted(count: Any, mean: Any, sd: Any) -> Array:
-    """log count! + the log probability of a count of 1 or more. Smaller counts are taken as 1."""
-    return _with_count(jnp.maximum(count, 1), mean, sd)
+def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:
+    """log count! + the log probability of a count of 1 or more. Smaller counts are taken as 1.
+
+    The `rough` value costs a third as much, and is good enough to steer a sampler that corrects for it.
+    """
+    return (_roughly if rough else _with_count)(jnp.maximum(count, 1), mean, sd)
 
 
 def log_none(mean: Any, sd: Any) -> Array:

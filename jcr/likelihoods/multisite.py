@@ -22,12 +22,14 @@ def log_empty(log_missed: Array, occupancy: Any) -> Array:
     return jnp.logaddexp(vacant, jnp.log(occupancy) + log_missed)
 
 
-def log_seen_counts(count: Array, mean: Array, sd: Any, occupancy: Any, kind: Any = slice(None)) -> Array:
+def log_seen_counts(
+    count: Array, mean: Array, sd: Any, occupancy: Any, kind: Any = slice(None), rough: bool = False
+) -> Array:
     """log count! + the log probability of the number seen in each site, which is the last axis.
 
     Alike sites can share the costly integral of an empty one: `kind` picks each site's entry of `mean`.
     """
-    counted = jnp.log(occupancy) + log_counted(count, mean[..., kind], sd)
+    counted = jnp.log(occupancy) + log_counted(count, mean[..., kind], sd, rough)
     return jnp.where(count > 0, counted, log_empty(log_none(mean, sd), occupancy)[..., kind])
 
 

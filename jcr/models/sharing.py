@@ -1,8 +1,8 @@
 """Every way that groups can share an open model's parameters, through one compiled program.
 
-The program gives each group its own value of every parameter. A traced flag then hands the first group's
-value to all. The values that this leaves idle follow their proper prior and never touch the likelihood,
-so the posterior of the rest, and the deviance, are exactly those of the smaller model.
+The program gives each group its own value of every parameter. A traced flag then takes away their
+differences (see `Parameters.tie`). The values that this leaves idle follow their proper prior and never
+touch the likelihood, so the posterior of the rest, and the deviance, are exactly those of the smaller model.
 """
 
 from collections.abc import Sequence
@@ -10,8 +10,6 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jcr.data.captures import Captures
@@ -65,17 +63,3 @@ def _apart_and_shared(formula: Formula, factors: Sequence[str]) -> tuple[str, st
 
 def _quoted(name: str) -> str:
     return name if name.isidentifier() and not name.startswith("_") else f"`{name}`"
-
-
-def tie(values: Sequence[Any], shared: Any) -> list[Any]:
-    """Give every group the first group's values wherever a flag is set. None ties nothing.
-
-    Each of `values` is one draw of a parameter, with groups on its first axis. Tie before both the
-    likelihood and the report, so that a shared parameter is reported alike for every group.
-    """
-    if shared is None:
-        return list(values)
-    return [
-        jax.tree.map(lambda x, flag=shared[i]: jnp.where(flag, x[:1], x), value)
-        for i, value in enumerate(values)
-    ]

@@ -12,6 +12,7 @@ import jcr
 from jcr import _fit
 from jcr.data.sites import Sites
 from jcr.models.multisite import estimator
+from jcr.studies.design import as_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.errors.ResultWarning")
 TRUE_PATTERN = "p(sex) phi(time) entry(time)"
@@ -46,12 +47,16 @@ def test_eight_patterns_share_one_program(ranked):
 def test_a_tied_pattern_agrees_with_gibbs_on_the_smaller_model(ranked):
     tied = ranked[0].fits[TRUE_PATTERN]
     gibbs = jcr.fit(jcr.Multisite(p="~sex"), "multisite_example", method="gibbs", draws=500)
-    both = table_of(tied).join(table_of(gibbs), how="inner", rsuffix="_gibbs").dropna(subset="estimate")
+    # The pattern reports a shared parameter once for each group.
+    ours = table_of(tied)
+    shared = ours.filter(regex="phi|entry", axis=0).query("group == 'male'").rename({"male": ""})
+    both = pd.concat([ours, shared]).join(table_of(gibbs).add_suffix("_gibbs"), how="inner")
+    both = both.dropna(subset="estimate")
     error = np.sqrt(both.sd**2 / both.ess + both.sd_gibbs**2 / both.ess_gibbs)
     # A site that is occupied in a handful of draws has no usable standard error.
     usual = (both.sd > 0) & ((both.estimate > 0.2) | (both.estimate_gibbs > 0.2))
     z = ((both.estimate - both.estimate_gibbs) / error)[usual]
-    assert len(z) > 400
+    assert {"N", "site_sd", "occupancy", "phi[2]", "N_site[S17]", "N_site_t[S17,5]"} <= set(z.index.unique(0))
     assert z.abs().max() < 4.5
     for name in ("dic", "waic"):
         assert tied.criteria[name] == pytest.approx(gibbs.criteria[name], abs=1.5)
@@ -123,7 +128,7 @@ def test_covariates_of_sites_in_a_study_too_long_to_keep_every_draw(monkeypatch)
 
 @pytest.mark.parametrize("method", ["hmc", "gibbs"])
 def test_a_study_lowers_for_cuda_in_single_precision(method):
-    design = replace(jcr.studies.design.as_design("multisite"), fit={"model": "multisite", "method": method})
+    design = replace(as_design("multisite"), fit={"model": "multisite", "method": method})
     with jax.enable_x64(False):
         exported = jax.export.export(jax.jit(jcr.Program(design)), platforms=["cuda"])(jax.random.key(0))
     assert "f64" not in exported.mlir_module()

@@ -94,10 +94,10 @@ class MultisiteSampler(SampledEstimator):
         refused = (statistics.movers > 0) & (not self.model.drop_movers)
         return jnp.where(refused, Status.UNDEFINED, support.screen(statistics.by_site))
 
-    def log_abundance(self, count: Array, log_seen: Array, spread: Spread) -> Array:
+    def log_abundance(self, count: Array, log_seen: Array, spread: Spread, rough: bool = False) -> Array:
         """The (groups, sites) log likelihood of the numbers seen, given (groups, kinds) `log_seen`."""
         mean, occupancy = self.occupation.log_rate_mean(spread) + log_seen, spread.occupancy[:, None]
-        return log_seen_counts(count, mean, spread.site_sd, occupancy, self.habitat.kind)
+        return log_seen_counts(count, mean, spread.site_sd, occupancy, self.habitat.kind, rough)
 
     def log_likelihood(self, counts: Statistics, draw: Posterior) -> Array:
         """One for each site, with its rate integrated and its counts summed out."""

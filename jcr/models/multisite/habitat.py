@@ -92,7 +92,7 @@ class Habitat:
         if len(on_p.columns):
             table = layout.group_table.merge(on_p.iloc[first], how="cross")
             labels = tuple("/".join(map(label, row)) for row in table.astype(object).to_numpy())
-            sites = replace(self.sites, covariates=on_p.reindex(range(len(ever))))
+            sites = replace(self.sites, covariates=on_p.reindex(range(len(self.sites.names))))
             layout = replace(layout, groups=labels, group_table=table, sites=sites)
         self.demography = Demography(model, layout)
 

@@ -119,7 +119,7 @@ class Occupation:
         seen_mu, effects, scale, occupancy = jnp.split(
             z, np.cumsum([len(self.groups), self.matrix.shape[1], 1])
         )
-        values, log_density = {"site_mu": seen_mu - log_seen, "site_mu_effects": effects}, 0.0
+        values, log_density = {"site_mu": seen_mu - log_seen, "site_mu_effects": effects}, jnp.zeros(())
         for name, x in ((self._scale, scale), ("occupancy", occupancy)):
             if name in self.priors:
                 values[name], log_jacobian = transforms.interval(x, *self.priors[name].support())

@@ -15,35 +15,44 @@ _GIBBS_THINNING = 20
 
 
 class MarginalSampler(MultisiteSampler):
-    """HMC with the counts summed out and the rates integrated, so sites add no dimension and no funnel."""
+    """HMC with the counts summed out and the rates integrated, so sites add no dimension and no funnel.
 
-    def evaluate(self, statistics: SiteCounts, pooled: Statistics, z: Array) -> tuple[Posterior, Array]:
-        """The parameters at unconstrained coordinates `z`, and the log posterior density there."""
+    A closed-form expansion of the integrals steers each path, and the quadrature accepts or rejects its end.
+    """
+
+    def constrain(self, z: Array, shared: Array) -> tuple[Posterior, Array, Array]:
+        """The parameters at unconstrained coordinates `z`, (groups, kinds) log seen, and the log prior."""
         demography = self.habitat.demography
         values, log_prior = demography.constrain(z[: demography.size])
-        values = demography.tie(values, statistics.shared)
-        log_histories, seen = histories_and_seen(pooled, *self.habitat.expand(values))
-        log_seen = jnp.log(seen)
+        values = demography.tie(values, shared)
+        log_seen = jnp.log(seen_probability(*self.habitat.expand(values)))
         spread, log_spread = self.occupation.constrain(z[demography.size :], log_seen.mean(axis=1))
-        log_likelihood = jnp.sum(log_histories - pooled.seen * log_seen) + jnp.sum(
-            self.log_abundance(statistics.by_site.seen, log_seen, spread)
-        )
-        return Posterior(values, spread), log_prior + log_spread + log_likelihood
+        return Posterior(values, spread), log_seen, log_prior + log_spread
 
     def posterior(self, key: Array, statistics: SiteCounts, attempt: Array) -> Posterior:
-        pooled, settings = self.habitat.pool(statistics.by_site), self.settings
+        counts, shared, settings = statistics.by_site, statistics.shared, self.settings
+        pooled, seen = self.habitat.pool(counts), counts.seen
+
+        def rough_density(z: Array) -> Array:
+            draw, log_seen, log_prior = self.constrain(z, shared)
+            log_histories, _ = histories_and_seen(pooled, *self.habitat.expand(draw.values))
+            given_seen = jnp.sum(log_histories - pooled.seen * log_seen)
+            return log_prior + given_seen + self.log_abundance(seen, log_seen, draw.spread, rough=True).sum()
+
+        def correction(z: Array) -> Array:
+            draw, log_seen, _ = self.constrain(z, shared)
+            exact, rough = (self.log_abundance(seen, log_seen, draw.spread, x) for x in (False, True))
+            return jnp.sum(exact - rough)
+
+        start = jnp.concatenate(self.start(counts))
         z = hmc.sample(
-            lambda z: self.evaluate(statistics, pooled, z)[1],
-            jnp.concatenate(self.start(statistics.by_site)),
-            key,
-            settings.chains,
-            settings.draws,
-            attempt,
+            rough_density, start, key, settings.chains, settings.draws, attempt, correction=correction
         )
         # The shift of site_mu needs p for every kind of site, too much to hold for all draws at once.
-        batch = self.draws_at_once // settings.chains + 1
         by_draw = jax.lax.map(
-            jax.vmap(lambda z: self.evaluate(statistics, pooled, z)[0]), z.swapaxes(0, 1), batch_size=batch
+            jax.vmap(lambda z: self.constrain(z, shared)[0]),
+            z.swapaxes(0, 1),
+            batch_size=self.draws_at_once // settings.chains + 1,
         )
         return jax.tree.map(lambda x: x.swapaxes(0, 1), by_draw)
 

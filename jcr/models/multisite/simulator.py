@@ -39,11 +39,13 @@ class SitePopulation(Simulator):
 
     structure: ClassVar[tuple[str, ...]] = (
         *Simulator.structure,
+        *TrueRates.formulas,
         *("intervals", "sites", "skipped", "area", "unsampled", "inhabited"),
     )
     parameters: ClassVar[tuple[str, ...]] = (
         *("site_mu", "expected_N", "site_sd", "site_precision", "occupancy"),
         *TrueRates.keys,
+        *TrueRates.coefficients,
     )
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:

@@ -1,6 +1,5 @@
 """Whole posteriors: their shapes, traces and correlations."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
+from jcr.results.posterior import import_arviz
 
 _BINS = 45
 _MOST_CORRELATED = 40
@@ -64,7 +64,10 @@ def posterior(
     figure: Picture, fit: Fit, quantity: Choice = "N", group: Choice = None, unit: str | None = None
 ) -> None:
     """A panel for each group, with the interval shaded."""
-    found = canvas.first(figure, shapes(fit, quantity, group), canvas.MOST_PANELS, "posteriors")
+    every = shapes(fit, quantity, group)
+    if len(lacking := rows.fit_rows(fit, quantity, group).drop([row.name for row, _ in every])):
+        canvas.note(figure, f"The fit holds no posterior to draw for {listing(rows.row_titles(lacking))}.")
+    found = canvas.first(figure, every, canvas.MOST_PANELS, "posteriors")
     names = {row["quantity"] for row, _ in found}
     made = canvas.panels(
         figure, [shown(row["group"]) if len(names) == 1 else row["title"] for row, _ in found]
@@ -128,9 +131,7 @@ def trace(figure: Picture, fit: Fit, quantity: Choice = None, group: Choice = No
 
 def _smooth(values: np.ndarray) -> Any:
     """ArviZ's density estimate, which does not spill past a bound such as p = 0."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
-        import arviz
+    arviz = import_arviz()
     if arviz.__version__.startswith("0."):
         return arviz.kde(values)
     from arviz_stats.base import array_stats

@@ -25,7 +25,10 @@ def sequence(figure: Picture, fit: Fit, group: Choice = None) -> None:
     made = canvas.panels(figure, list(parts))
     for axes, own in zip(made, parts.values(), strict=True):
         canvas.dots(axes, own["occasion"], own[column], (own["lower"], own["upper"]), joined=True)
-        if own["upper"].max() > 10 * own["lower"].min() > 0:  # or the first wide intervals flatten the rest
+        if own[[column, "upper"]].isna().all(axis=None):
+            axes.text(0.5, 0.5, "No estimate", ha="center", transform=axes.transAxes)
+            axes.set_yticks([])
+        elif own["upper"].max() > 10 * own["lower"].min() > 0:  # or early intervals flatten the rest
             canvas.logarithmic(axes, "y")
         canvas.categories(axes.xaxis, fit.data["labels"], room=6 / min(len(made), 3), start=1)
         axes.set_xlim(0.5, len(own) + 0.5)

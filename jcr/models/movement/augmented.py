@@ -41,9 +41,9 @@ def sightings(sample: Sample, position: np.ndarray) -> Sightings:
     """List the captures. A simulated sample has one row for each animal already."""
     caught, site, group = sample.histories, sample.site, sample.group
     if not isinstance(caught, np.ndarray):
-        animal = jnp.repeat(jnp.arange(len(caught)), caught.shape[1])
+        owner = jnp.repeat(jnp.arange(len(caught)), caught.shape[1])
         weight = caught * sample.freq[:, None]
-        return Sightings(animal, jnp.asarray(position)[site].ravel(), weight.ravel(), group)
+        return Sightings(owner, jnp.asarray(position)[site].ravel(), weight.ravel(), group)
     if (captures := int(sample.freq @ caught.sum(axis=1))) > MOST_CAPTURES:
         raise InputError(
             f"The gibbs method follows every animal, and takes at most {MOST_CAPTURES:,} captures. These "

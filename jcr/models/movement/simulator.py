@@ -100,14 +100,14 @@ def _centre_share(scenario: Scenario, edges: np.ndarray) -> Any:
         return scenario.get("centre_share", (np.diff(edges) / np.ptp(edges)).tolist())
     if "centre_share" in scenario:
         raise InputError("Give centre_share or clusters, but not both.")
-    rows = clusters if isinstance(clusters, list) and clusters else [None]
+    rows: list[Any] = clusters if isinstance(clusters, list) and clusters else [None]
     if not all(_numbers(row) and len(row) == 3 and row[0] > 0 and row[2] > 0 for row in rows):
         raise InputError(
             f"clusters must list [weight, mean, sd], with weight and sd above 0, not {clusters!r}."
         )
     from scipy.special import ndtr
 
-    mass = sum(weight * np.diff(ndtr((edges - mean) / sd)) for weight, mean, sd in clusters)
+    mass = np.sum([weight * np.diff(ndtr((edges - mean) / sd)) for weight, mean, sd in rows], axis=0)
     if not mass.sum() > 0:
         raise InputError(f"The clusters lie outside the line, which runs from {edges[0]:g} to {edges[-1]:g}.")
     return (mass / mass.sum()).tolist()

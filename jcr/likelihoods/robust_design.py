@@ -103,6 +103,10 @@ class Futures(NamedTuple):
     before: Array  # that period's captures
     after: Array
 
+    def first(self, entry: Array) -> Array:
+        """(..., K + 1): the chance that one of the N animals is first caught in each period, or never."""
+        return jnp.sum(entry[..., None] * self.before[..., 0, :], axis=-2)
+
 
 def futures(p_star: Array, phi: Array, leave: Array, stay_away: Array) -> Futures:
     """One pass backwards over the periods, for every destination at once."""
@@ -148,7 +152,7 @@ def histories_and_seen(
         return within + between, seen
     moves = {"phi": phi, "leave": leave, "stay_away": leave if stay_away is None else stay_away}
     ahead = futures(p_star, *(over_time(name, x, k) for name, x in moves.items()))
-    first = jnp.sum(over_time("entry", entry, k)[..., None] * ahead.before[..., 0, :-1], axis=-2)
+    first = ahead.first(over_time("entry", entry, k))[..., :-1]
     later = jnp.sum(count_log(counts.next_seen, ahead.after[..., 0, :]), axis=-1)
     return within + count_log(counts.by_period.first_caught, first) + later, jnp.sum(first, axis=-1)
 

@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jcr.data.captures import Captures
 from jcr.errors import InputError
 from jcr.likelihoods.open_population import Statistics
 from jcr.models.abundance import VAGUE
+from jcr.models.base import Estimator
 from jcr.models.formula_model import FormulaModel
 from jcr.models.latent import Turnover
-from jcr.models.layout import Array, Layout
+from jcr.models.layout import Array, Layout, observe
 from jcr.models.parameters import Parameters
 from jcr.models.simulation import check_intervals
 
@@ -33,6 +35,12 @@ class OpenModel(FormulaModel):
     entry: str = "~time"
 
     _formulas: ClassVar[tuple[str, ...]] = ("p", "phi", "entry")
+
+    def _replicator(self, estimator: Estimator, data: Captures) -> Any:
+        from jcr.models.replication import OpenReplicator  # builds on this module
+
+        layout, sample = observe(data, list(estimator.layout.group_table))
+        return OpenReplicator(layout, sample, estimator.quantities, Demography(self, layout))
 
     def _likelihood(self) -> dict[str, Any]:
         """What models must agree on to be ranked. DIC sums N out under its prior."""

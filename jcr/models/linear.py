@@ -119,6 +119,9 @@ class _Linear(ByGroup):
     def _report(self, cells: Array, values: Array) -> Array:
         return jnp.concatenate([super().report(cells), values @ self.design.to_user.T], axis=-1)
 
+    def from_report(self, reported: Array) -> Array:
+        return np.linalg.inv(self.design.to_user) @ reported[-self.size :]
+
     def require_conjugate(self) -> None:
         raise InputError(f"The gibbs method cannot fit {self.name} {self.design.formula.text}. Use hmc.")
 

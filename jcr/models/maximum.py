@@ -75,6 +75,10 @@ class Maximiser(OpenEstimator):
     def maximise(self, statistics: Any, start: Array, evaluations: Any = _EVALUATIONS) -> optimise.Maximum:
         return optimise.maximise(lambda x: self.objective(statistics, x), start, evaluations)
 
+    def refit(self, statistics: Any) -> optimise.Maximum:
+        """The maxima of a batch of data sets, whose statistics are stacked on a first axis."""
+        return jax.vmap(lambda one: self.maximise(one, self.start(one)))(statistics)
+
     @property
     def _coefficients(self) -> np.ndarray:
         return np.array([quantity.name.endswith("_coef") for quantity in self.quantities])

@@ -84,6 +84,11 @@ class Parameters:
         """Flatten values along one last axis. They may have leading axes."""
         return jnp.concatenate([part.report(x) for part, x in zip(self.parts, values, strict=True)], axis=-1)
 
+    def from_report(self, reported: Array) -> Any:
+        """The inverse of `report`, for one draw."""
+        pieces = jnp.split(reported, np.cumsum([len(part.quantities) for part in self.parts])[:-1])
+        return self.parts._make(part.from_report(x) for part, x in zip(self.parts, pieces, strict=True))
+
     def cautions(self) -> list[str]:
         """What to know about the formulas, whatever the data."""
         idle = [

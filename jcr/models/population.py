@@ -58,6 +58,14 @@ def live(key: Array, p: Array, phi: Array, entry: Array, loss: Array) -> Lives:
     return Lives(entered, left, trapped & present, jnp.any(killed & present, axis=1))
 
 
+def visit(key: Array, exposed: Array, p: Array, loss: Array) -> tuple[Array, Array, Array]:
+    """Trap where (animals, T) is `exposed`. Returns the captures, who was lost, and on which occasion."""
+    u = variates.uniform(key, exposed.shape)
+    killed = exposed & (u < p * loss)
+    lost, when = killed.any(axis=1), jnp.argmax(killed, axis=1)
+    return exposed & (u < p) & (~lost[:, None] | (jnp.arange(u.shape[1]) <= when[:, None])), lost, when
+
+
 def roster(sizes: Array, capacity: int) -> tuple[Array, Array]:
     """Each row's group, and whether it holds an animal, with room for `capacity` in every group.
 

@@ -85,6 +85,9 @@ class CellMeans(ByGroup):
     def priors(self) -> dict[str, Prior]:
         return {self.name: self.prior}
 
+    def from_report(self, reported: Array) -> Array:
+        return reported.reshape(len(self.groups), -1)
+
     def cautions(self) -> list[str]:
         return []
 

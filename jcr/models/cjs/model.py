@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jcr.data.counts import Counts
 from jcr.errors import InputError
 from jcr.models.base import Problem, Settings
 from jcr.models.cjs.estimators import CJSMaximiser, CJSSampler
+from jcr.models.cjs.replicator import CohortReplicator
 from jcr.models.design import Variable, describe
 from jcr.models.formula_model import FormulaModel, is_quantity, with_sample
 from jcr.models.layout import Layout, observe
@@ -58,6 +59,11 @@ class CJS(FormulaModel):
         sample = sample._replace(covariates=np.column_stack(list(columns.values())))
         estimator = replace(self._estimator(layout, settings, list(individuals.values())), sample=sample)
         return Problem(estimator, estimator.statistics(sample))
+
+    def _replicator(self, estimator: Any, data: Captures) -> CohortReplicator:
+        return CohortReplicator(
+            estimator.layout, estimator.sample, estimator.quantities, estimator.demography
+        )
 
     def _individuals(self, data: Captures) -> tuple[dict[str, Variable], dict[str, np.ndarray]]:
         """The covariates of individuals, under the names that the formulas give them."""

@@ -101,7 +101,7 @@ class RobustSampler(RobustEstimator, MarginalSampler):
             return super().draw_counts(key, counts.by_period, Rates(p_star, rates.phi, rates.entry))
         size_key, presence_key = jax.random.split(key)
         ahead = robust_design.futures(p_star, rates.phi, rates.leave, rates.stay_away)
-        seen = jnp.sum(rates.entry[..., None] * ahead.before[..., 0, :-1], axis=(-1, -2))
+        seen = jnp.sum(ahead.first(rates.entry)[..., :-1], axis=-1)
         seen = jnp.broadcast_to(seen, (*seen.shape[:-1], len(self.layout.groups)))
         unseen = abundance.draw_unseen(size_key, self.prior_on_size, counts.seen, seen)
         return draw_presence(presence_key, counts, unseen, rates, ahead)

@@ -66,7 +66,7 @@ def available_uncaught(
     """
     ahead = futures(p_star, rates.phi, rates.leave, rates.stay_away)
     onward = jnp.broadcast_to(ahead.after[..., 0, :], counts.next_seen.shape)
-    first = jnp.sum(rates.entry[..., None] * ahead.before[..., 0, :], axis=-2, keepdims=True)
+    first = ahead.first(rates.entry)[:, None]
     chance = jnp.concatenate([jnp.broadcast_to(first, onward[:, :1].shape), onward], axis=1)
     newcomers = jnp.column_stack([counts.by_period.first_caught, unseen])
     animals = jnp.concatenate([newcomers[:, None], counts.next_seen], axis=1)

@@ -14,6 +14,7 @@ from jcr.models.formula_model import with_sample
 from jcr.models.layout import Layout
 from jcr.models.robust.estimators import RobustMaximiser, RobustSampler
 from jcr.models.robust.periods import EMIGRATION, check_periods
+from jcr.models.robust.replicator import RobustReplicator
 
 _MOVES = EMIGRATION["markov"]
 
@@ -79,6 +80,11 @@ class Robust(OpenModel):
 
     def _prepare(self, data: Captures | Counts, by: Sequence[str], settings: Settings) -> Problem:
         return with_sample(self, data, by, settings)
+
+    def _replicator(self, estimator: Any, data: Captures) -> RobustReplicator:
+        return RobustReplicator(
+            estimator.layout, estimator.sample, estimator.quantities, estimator.demography
+        )
 
     def _candidates(
         self, data: Captures | Counts, by: Sequence[str], settings: Settings

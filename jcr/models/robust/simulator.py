@@ -11,7 +11,7 @@ from jcr.errors import InputError
 from jcr.inference import variates
 from jcr.likelihoods.robust_design import period_of
 from jcr.models.layout import Array, Sample
-from jcr.models.population import OpenPopulation, TrueRates, live, roster
+from jcr.models.population import OpenPopulation, TrueRates, live, roster, visit
 from jcr.models.robust.latent import presence_quantities, report_presence
 from jcr.models.robust.periods import by_period, check_periods
 from jcr.models.simulation import Scenario, Simulated, Simulator, planned_layout
@@ -87,11 +87,3 @@ class RobustPopulation(Simulator):
         truth = [counts, true_rates, *(part.truth(x) for part, x in zip(self.moves, moves, strict=True))]
         sample = Sample(caught, 1.0 * (exists & caught.any(axis=1)), lost, group)
         return Simulated(sample, jnp.concatenate(truth), jnp.all(sizes <= self.capacity))
-
-
-def visit(key: Array, exposed: Array, p: Array, loss: Array) -> tuple[Array, Array, Array]:
-    """Trap where (animals, T) is `exposed`. Returns the captures, who was lost, and on which occasion."""
-    u = variates.uniform(key, exposed.shape)
-    killed = exposed & (u < p * loss)
-    lost, when = killed.any(axis=1), jnp.argmax(killed, axis=1)
-    return exposed & (u < p) & (~lost[:, None] | (jnp.arange(u.shape[1]) <= when[:, None])), lost, when

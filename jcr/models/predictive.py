@@ -1,0 +1,82 @@
+"""Posterior predictive checks (Gelman, Meng and Stern 1996), on features that any capture data have."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr._arrays import totals
+from jcr.inference import compiling
+from jcr.likelihoods.open_population import m_array, statistics
+from jcr.models.layout import Sample
+from jcr.models.replication import Replicator
+
+_SURPRISING = 0.025  # in either tail of a count, or the upper tail of a table's distance
+
+# What too many, and too few, may mean. A table can only be too far from what is expected.
+_MEANING = {
+    "caught once": ("transients, or animals that differ in p", "trap-happy animals"),
+    "caught twice running": ("trap-happy animals, or temporary emigration", "trap-shy animals"),
+    "first to last capture": ("animals that differ in survival, or come back", "animals that come and go"),
+    "times caught": ("animals that differ in p or survival", None),
+    "m-array": ("p or phi changing over time, or with age", None),
+    "catch by occasion": ("p changing over time", None),
+    "first captures": ("entry or p changing over time", None),
+}
+
+
+def features(sample: Sample, groups: int) -> dict[str, Any]:
+    """Counts, and tables of counts by group, in NumPy or JAX."""
+    caught, freq, occasions = sample.histories, sample.freq, sample.histories.shape[1]
+    counts = statistics(caught, freq, sample.lost, sample.group, groups)
+    returns = m_array(caught, freq, sample.group, groups)
+    times = totals(sample.group * occasions + caught.sum(axis=1) - 1, freq, groups * occasions)
+    return {
+        "caught once": times[::occasions].sum(),
+        "caught twice running": freq @ (caught[:, 1:] & caught[:, :-1]).sum(axis=1),
+        "first to last capture": counts.known_alive.sum(),
+        "times caught": times,
+        "m-array": returns.__array_namespace__().concatenate(
+            [returns, counts.last_released[..., None]], axis=2
+        ),
+        "catch by occasion": counts.caught,
+        "first captures": counts.first_caught,
+    }
+
+
+def predictive_checks(
+    replicator: Replicator, draws: np.ndarray, replicates: int, key: Any, level: float
+) -> tuple[pd.DataFrame, list[str]]:
+    """Compare the data with one replicate for each of `replicates` of the (chains, draws, quantities) draws.
+
+    A table is measured by Freeman and Tukey's Σ (√count - √expected)², where the expected counts are the
+    mean over the replicates and the data. `p_value` is the share of replicates above the data, ties halved.
+    """
+    groups, flat = len(replicator.layout.groups), draws.reshape(-1, draws.shape[-1])
+    chosen = flat[np.arange(replicates) * len(flat) // replicates]
+    simulated = compiling.jit(lambda key, x: replicator.each(lambda new, _: features(new, groups), key, x))(
+        key, chosen
+    )
+    rows, doubts = [], []
+    for name, observed in features(replicator.sample, groups).items():
+        values = np.concatenate([observed[None], simulated[name]])
+        if values.ndim > 1:
+            values = (
+                ((np.sqrt(values) - np.sqrt(values.mean(axis=0))) ** 2).reshape(len(values), -1).sum(axis=1)
+            )
+        if np.allclose(values, values[0]):  # the model takes it as given
+            continue
+        observed, new = values[0], values[1:]
+        p_value = np.mean(np.where(np.isclose(new, observed), 0.5, new > observed))
+        rows.append(
+            (name, observed, new.mean(), *np.quantile(new, [(1 - level) / 2, (1 + level) / 2]), p_value)
+        )
+        for tail, cause in zip((p_value, 1 - p_value), _MEANING[name], strict=True):
+            if cause and tail < _SURPRISING:
+                doubts.append(
+                    f"The model rarely gives data like these in '{name}': {observed:.4g} against about "
+                    f"{new.mean():.4g} (p = {p_value:.3f}). Look for {cause}."
+                )
+    return pd.DataFrame(
+        rows, columns=["statistic", "observed", "expected", "lower", "upper", "p_value"]
+    ), doubts

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from dataclasses import fields
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from jcr.data.text import listing
 from jcr.errors import ResultWarning
 from jcr.inference.summary import LEAST_ESS, MOST_R_HAT, mixed
 from jcr.models.base import Estimate, Estimator, Problem
-from jcr.models.options import as_model, check_seed, describe_model, make_settings
+from jcr.models.options import as_model, check_seed, describe_model, has_own_priors, make_settings
 from jcr.results.fit import Fit
 from jcr.results.provenance import versions
 from jcr.status import MEANING, MENDABLE, Status
@@ -106,17 +107,22 @@ def solve(problem: Problem, data: Any, seed: int) -> Fit:
     )
 
 
-@lru_cache(maxsize=64)
-def _compiled(estimator: Estimator) -> Callable[..., Estimate]:
+def _attempt(estimator: Estimator, seed: Any, statistics: Any, attempt: Any) -> Estimate:
     import jax
 
-    from jcr.inference import compiling
+    key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), attempt)
+    return estimator.estimate(key, statistics, attempt)
 
-    def estimate(seed: Any, statistics: Any, attempt: Any) -> Estimate:
-        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), attempt)
-        return estimator.estimate(key, statistics, attempt)
 
-    return compiling.jit(estimate)
+@lru_cache(maxsize=64)
+def _compiled(estimator: Estimator) -> Callable[..., Estimate]:
+    from jcr.inference import compiling, traces
+
+    if has_own_priors(estimator.model):  # their code is not jcr's, and may change unnoticed
+        return compiling.jit(partial(_attempt, estimator))
+    facts = {field.name: getattr(estimator, field.name) for field in fields(estimator) if field.compare}
+    identity = type(estimator).__qualname__, facts | {"layout": estimator.layout._fingerprint}
+    return traces.jit(partial(_attempt, estimator), identity)
 
 
 def _with_refits(problem: Problem, seed: int) -> Estimate:

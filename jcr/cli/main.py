@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -50,8 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"jcr {jcr.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if find_spec(f"jcr.cli.{name}"):
-            import_module(f"jcr.cli.{name}").add_command(commands)
+        import_module(f"jcr.cli.{name}").add_command(commands)
     _cache_compilations()
     try:
         with warnings.catch_warnings():

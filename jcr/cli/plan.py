@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, plot
 
 _PASSED_ON = ("within", "drop", "quantity", "power", "occasions", "effort", "sites", "method", "replicates")
 
@@ -43,9 +43,11 @@ def add_command(commands: Any) -> None:
     parser.add_argument("--method", help="as in jcr fit")
     parser.add_argument("--replicates", type=int, metavar="M", help="for each design (default 200)")
     flags.add_running(parser)
+    plot.add_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    plot.check(arguments)
     guess, costs = (
         {
             name: flags.design_value(text)
@@ -63,6 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
         **options,
         **flags.running_options(arguments),
     )
+    plot.write(plan, arguments)
     if arguments.json:
         facts = {name: getattr(plan, name) for name in ("target", "power", "guess", "warnings")}
         flags.print_json({"designs": plan.table(), "cheapest": plan.cheapest(), **facts})

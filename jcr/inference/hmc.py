@@ -17,6 +17,7 @@ from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from jcr.inference import laplace, variates
+from jcr.inference.matrices import root_and_inverse
 
 _WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
 _LONGEST_PATH = 2.4  # in posterior standard deviations: much further, and a path turns back
@@ -96,8 +97,7 @@ def sample(
     def window(carry: tuple, plan: tuple) -> tuple:
         chain, keys, clock, covariance, log_size, kept = carry
         length, tuning, rescaling = plan
-        root = jnp.linalg.cholesky(covariance)
-        to_momentum = jax.scipy.linalg.solve_triangular(root, jnp.eye(dim, dtype=root.dtype), lower=True)
+        _, to_momentum = root_and_inverse(covariance)
         longest = jnp.log(_LONGEST_PATH * effort**0.5 / steps)
 
         def iterate(i: Array, state: tuple) -> tuple:
@@ -123,7 +123,7 @@ def sample(
         return (chain, keys, clock + length * effort, covariance, jnp.minimum(tuner[1], longest), kept), None
 
     # The chains start apart, so that R-hat can tell if they fail to meet.
-    z = mode + 1.2 * variates.normal(start_key, (chains, dim)) @ jnp.linalg.cholesky(covariance).T
+    z = mode + 1.2 * variates.normal(start_key, (chains, dim)) @ root_and_inverse(covariance)[0].T
     chain = _Chains(
         z, jnp.full(chains, jnp.inf, z.dtype), jnp.zeros_like(z), jnp.full(chains, -jnp.inf, z.dtype)
     )

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 
+from jcr.inference.matrices import root_and_inverse
+
 _STEPS = 100
 _NUDGE = 0.01
 
@@ -32,7 +34,7 @@ def approximate(potential: Callable[[Array], Array], start: Array, effort: Array
     slopes = lax.map(gradient, mode + _NUDGE * jnp.concatenate([identity, -identity]))
     curvature = (slopes[: start.size] - slopes[start.size :]) / (2 * _NUDGE)
     # The ridge keeps a direction that the data and the prior leave flat from getting an infinite scale.
-    root = jnp.linalg.cholesky(curvature + 0.1 * identity)
-    covariance = jax.scipy.linalg.cho_solve((root, True), identity)
+    _, inverse = root_and_inverse(curvature + 0.1 * identity)
+    covariance = inverse.T @ inverse
     fallback = identity / (1 + jnp.nan_to_num(jnp.abs(jnp.diag(curvature)), posinf=0))
     return mode, jnp.where(jnp.all(jnp.isfinite(covariance)), covariance, fallback)

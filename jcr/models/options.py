@@ -59,6 +59,16 @@ def describe_model(model: Any) -> dict[str, Any]:
     return {"model": model._name, **{name: x for name, x in options.items() if x is not None and x != {}}}
 
 
+def has_own_priors(model: Model) -> bool:
+    """Whether a prior is a NumPyro object that text cannot describe."""
+    return any(prior.family == "custom" for prior in (getattr(model, "priors", None) or {}).values())
+
+
+def timetable(model: Model) -> dict[str, Any]:
+    """The options of a model that say when sampling happens, which its simulator needs too."""
+    return {name: x for name, x in describe_model(model).items() if name in ("intervals", "periods")}
+
+
 def plain(value: Any) -> Any:
     """Turn arrays, tuples and priors into what JSON holds. Anything else is left as it is."""
     if isinstance(value, Prior):

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from typing import Any
 
 import jax
@@ -12,10 +13,11 @@ from jax.sharding import Mesh, PartitionSpec
 from jcr.errors import InputError
 from jcr.inference import compiling
 from jcr.studies.design import Design
-from jcr.studies.program import CPU_BATCH, Program
+from jcr.studies.program import CPU_BATCH, LARGEST_BATCH, Program
 
 # More batches in a chunk let more refits share one; fewer lose less to a crash.
 _BATCHES = 8
+_BATCHED_LAPACK = re.compile(r"@lapack_.*: \(tensor<(\d+x){3}")
 _SHARE_OF_MEMORY = 0.6
 _FIRST_GUESS_BYTES = 8_000_000  # for one replicate on an accelerator; the compiler's own figure corrects it
 
@@ -42,8 +44,8 @@ def first_batch_size(replicates: int) -> int:
     """Small on a CPU, to stay in its caches. On an accelerator, as large as memory and the study allow."""
     if jax.default_backend() == "cpu":
         return CPU_BATCH
-    needed = math.ceil(replicates / jax.local_device_count())
-    return max(1, min(needed, _power_of_two(free_memory() / _FIRST_GUESS_BYTES)))
+    needed = 2 * replicates / jax.local_device_count()
+    return _power_of_two(min(needed, free_memory() / _FIRST_GUESS_BYTES, LARGEST_BATCH))
 
 
 def _power_of_two(limit: float) -> int:
@@ -58,10 +60,9 @@ class Engine:
     ) -> None:
         self._x64, devices = precision == "float64", jax.local_devices()
         while True:
-            self.batch_size, self.chunk_size = batch_size, batch_size * _BATCHES * len(devices)
-            self._compiled = self._compile(
-                Program(design, scenarios=scenarios, batch_size=batch_size), devices
-            )
+            program = Program(design, scenarios=scenarios, batch_size=batch_size)
+            self.lanes, self.batches = program._lanes, _BATCHES * len(devices)
+            self._compiled = self._compile(program, devices)
             usage = self._compiled.memory_analysis()
             needed = usage.temp_size_in_bytes + usage.output_size_in_bytes if usage else 1
             room = free_memory() / needed
@@ -76,7 +77,9 @@ class Engine:
                 )
             batch_size = _power_of_two(batch_size * room)
         # XLA runs these small kernels on one core, so the others are kept busy with chunks of their own.
-        self.threads = max(1, min(cores() // len(devices), int(room))) if devices[0].platform == "cpu" else 1
+        # Batches of LAPACK calls hang if they hold every thread (see `matrices`), so those leave half free.
+        usable = cores() // len(devices) // (2 if self._batches_matrices else 1)
+        self.threads = max(1, min(usable, int(room))) if devices[0].platform == "cpu" else 1
 
     def _compile(self, program: Program, devices: list) -> Any:
         def chunk(seed: Any, scenario: Any, replicate: Any) -> Any:
@@ -88,15 +91,18 @@ class Engine:
             chunk = jax.shard_map(
                 chunk, mesh=mesh, in_specs=(PartitionSpec(), split, split), out_specs=split, check_vma=False
             )
-        numbers = np.zeros(self.chunk_size, np.int32)
+        numbers = np.zeros(self.batches * self.lanes.batch, np.int32)
         with jax.enable_x64(self._x64):
-            return compiling.jit(chunk).lower(np.uint32(0), numbers, numbers).compile()
+            lowered = compiling.jit(chunk).lower(np.uint32(0), numbers, numbers)
+            self._batches_matrices = bool(_BATCHED_LAPACK.search(lowered.as_text()))
+            return lowered.compile()
 
     def run(self, seed: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
-        """Run up to `chunk_size` (scenario, replicate) pairs. Any thread may call this."""
-        # Dealt out like cards, so that a short chunk still uses every device.
-        slots = np.arange(self.chunk_size).reshape(jax.local_device_count(), -1).T.ravel()[: len(numbers)]
-        padded = np.zeros((2, self.chunk_size), np.int32)
+        """Run (scenario, replicate) pairs that fill at most `batches` batches. Any thread may call this."""
+        # Batches are dealt out like cards, so that a short chunk still uses every device.
+        place, device = np.divmod(self.lanes.turns(numbers), jax.local_device_count())
+        slots = (device * _BATCHES + place) * self.lanes.batch + self.lanes.of(*numbers.T)
+        padded = np.zeros((2, self.batches * self.lanes.batch), np.int32)
         padded[:, slots] = numbers.T
         with jax.enable_x64(self._x64):
             output = self._compiled(np.uint32(seed), *padded)

@@ -9,10 +9,12 @@ import numpy as np
 
 from jcr.errors import InputError, ResultWarning
 from jcr.models.base import Model
+from jcr.models.options import timetable
 from jcr.models.registry import nearest_simulator, simulator_class
 from jcr.results.fit import Fit
 
 _FROM_PILOT = ("p", "phi", "sigma", "site_mu", "site_sd", "occupancy")
+_OCCASIONS = (4, 6, 8)
 AFTER = "after"  # the covariate that marks the intervals with lower survival
 
 
@@ -26,7 +28,7 @@ class Guesses:
         learnt = {} if pilot is None else self._learn(pilot)
         if values.keys() & {"N", "N_t", "expected_N"}:
             learnt = {name: x for name, x in learnt.items() if name not in ("N", "N_t", "site_mu")}
-        self.values = {**learnt, **values}
+        self.values = {**learnt, **timetable(model), **values}
         for name in ("p", *["phi"] * self._open):
             value = self.values.get(name)
             if not isinstance(value, Real) or not 0 <= float(value) <= 1:
@@ -66,6 +68,16 @@ class Guesses:
         """What the simulator calls its number of sites."""
         return next((name for name in ("sites", "stretches") if name in self._takes.structure), None)
 
+    def occasions(self, asked: Any) -> Any:
+        """The numbers of occasions to try, which a model's periods or intervals fix."""
+        periods, intervals = self.values.get("periods"), self.values.get("intervals")
+        fixed = sum(periods) if periods else len(intervals) + 1 if intervals else None
+        if fixed is not None and asked is not None and set(np.ravel(asked)) != {fixed}:
+            raise InputError(
+                f"The periods or intervals fix {fixed} occasions. Make a plan for each timetable."
+            )
+        return fixed or (_OCCASIONS if asked is None else asked)
+
     def scenario(
         self, occasions: int, effort: float, sites: int | None, drop: float | None
     ) -> dict[str, Any]:
@@ -77,15 +89,15 @@ class Guesses:
             values[self.site_key] = sites
         if not self._open:
             return values
-        phi = values["phi"]
-        stock = np.array([1, *[1 - phi] * (occasions - 1)])
+        phi, periods = values["phi"], values.get("periods", [1] * occasions)
+        stock = np.array([1, *(1 - phi**gap for gap in values.get("intervals", [1] * (len(periods) - 1)))])
         values.setdefault("entry", (stock / stock.sum()).tolist())
         if "N_t" in values:
             values["N"] = round(values.pop("N_t") * stock.sum())
         if drop is not None:
-            after = (np.arange(occasions) >= (occasions - 1) // 2).astype(int)
+            after = (np.arange(len(periods)) >= (len(periods) - 1) // 2).astype(int)
             values["phi"] = (phi - drop * after[:-1]).tolist()
-            values["covariates"] = {**values.get("covariates", {}), AFTER: after.tolist()}
+            values["covariates"] = {**values.get("covariates", {}), AFTER: np.repeat(after, periods).tolist()}
         return values
 
     def fitted(self, drop: float | None) -> Model:

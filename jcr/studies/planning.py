@@ -33,7 +33,7 @@ def plan(
     drop: float | None = None,
     quantity: str | None = None,
     power: float = 0.8,
-    occasions: int | Sequence[int] = (4, 6, 8),
+    occasions: int | Sequence[int] | None = None,
     effort: float | Sequence[float] = (0.5, 1, 2, 4),
     sites: int | Sequence[int] | None = None,
     costs: Mapping[str, float] | None = None,
@@ -53,7 +53,7 @@ def plan(
         drop: Or the target of detecting that survival falls by this much halfway through the study.
         quantity: What `within` is about. The default is N, or phi for a model with no N.
         power: The chance with which the target must be met.
-        occasions: The numbers of occasions to try. Each costs a compilation.
+        occasions: The numbers of occasions to try, by default 4, 6 and 8. Each costs a compilation.
         effort: The efforts to try on each occasion. Effort e turns p into 1 - (1-p)^e.
         sites: The numbers of sites to try, for the spatial models.
         costs: Of a unit of `effort` at a site (1), of a `visit` to it (0), and of setting up a `site` (0).
@@ -77,7 +77,7 @@ def plan(
             'A pilot is one fit, and goes with a model: jcr.plan("closed", pilot=fit, within=0.2).'
         )
     guesses = Guesses(as_model(model), dict(guess or {}), pilot)
-    grid = _grid(occasions, effort, sites, fewest=2 if drop is None else 3)
+    grid = _grid(guesses.occasions(occasions), effort, sites, fewest=2 if drop is None else 3)
     fitted = guesses.fitted(drop)
     cases = [guesses.scenario(*point, drop) for point in grid]
     design = Design(

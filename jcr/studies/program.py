@@ -17,9 +17,11 @@ from jcr.results.block import Block
 from jcr.results.study import Study
 from jcr.status import MENDABLE, Status
 from jcr.studies.design import Design, as_design
+from jcr.studies.lanes import Lanes
 from jcr.studies.records import study_record
 
 CPU_BATCH = 16
+LARGEST_BATCH = 32_768
 _ACCELERATOR_BATCH = 1024
 
 
@@ -66,13 +68,17 @@ class Program:
                 f"Scenarios {sets} differ in shape. Make a Program for each with `scenarios`, or use jcr.study."
             )
         self._siblings: list[int] = shapes[0][0]
-        self._simulator: Simulator = shapes[0][1]
-        self._fitted = self._design._fitted()
-        self._estimators = [x.model._estimator(self._simulator.layout, x.settings) for x in self._fitted]
+        self._fitted, self._traced_in = self._design._fitted(), set[bool]()
+        self._bind(shapes[0][1])
         if batch_size is None:
             batch_size = CPU_BATCH if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
             batch_size = min(batch_size, max(CPU_BATCH, len(self._scenarios) * self._design.replicates))
-        self._batch = whole_number(batch_size, "The batch size", 1, 1_000_000)
+        self._batch = whole_number(batch_size, "The batch size", 1, LARGEST_BATCH)
+        self._lanes = Lanes(len(self._design._varied()), self._batch)
+
+    def _bind(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._estimators = [x.model._estimator(simulator.layout, x.settings) for x in self._fitted]
 
     def __call__(self, key: Array, scenario: Any = None, replicate: Any = None) -> dict[str, Array]:
         """Run the whole design, or the replicates that two equally long arrays number from 1.
@@ -92,6 +98,9 @@ class Program:
                 "Give both `scenario` and `replicate`, as one-dimensional arrays of one length, or neither."
             )
         self._check_precision()
+        self._traced_in.add(jax.config.read("jax_enable_x64"))
+        if len(self._traced_in) > 1:  # JAX remembers each NumPy constant in the precision that first met it
+            self._bind(next(x for numbers, x in self._design._simulators() if numbers == self._siblings))
         scenario, replicate = jnp.asarray(scenario, jnp.int32), jnp.asarray(replicate, jnp.int32)
         size = len(scenario)
         numbers = tuple(jnp.pad(x, (0, -size % self._batch)) for x in (scenario, replicate))
@@ -119,6 +128,7 @@ class Program:
             _fit_all(
                 estimator,
                 self._batch,
+                self._lanes.of(*numbers),
                 keys,
                 start,
                 stats,
@@ -166,7 +176,7 @@ class Program:
 
 
 def _fit_all(
-    estimator: Estimator, batch: int, keys: Array, status: Array, statistics: Any, truth: Array
+    estimator: Estimator, batch: int, lane: Array, keys: Array, status: Array, statistics: Any, truth: Array
 ) -> dict[str, Array]:
     """Fit every replicate whose status is mendable, a batch at a time, until none is left or may try again.
 
@@ -194,8 +204,8 @@ def _fit_all(
 
     def next_batch(table: dict[str, Array]) -> dict[str, Array]:
         attempt = turn(table).min()
-        (chosen,) = jnp.nonzero(turn(table) == attempt, size=batch, fill_value=size)
-        rows = jnp.where(chosen < size, chosen, chosen[0])  # spare lanes repeat the first, and are dropped
+        chosen = jnp.full(batch, size).at[lane].min(jnp.where(turn(table) == attempt, jnp.arange(size), size))
+        rows = jnp.where(chosen < size, chosen, chosen.min())  # idle lanes repeat another, and are dropped
         inputs = jax.tree.map(lambda x: x[rows], (keys, statistics, truth))
         results = jax.vmap(fit, (0, 0, 0, None))(*inputs, attempt)
         return {

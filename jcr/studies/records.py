@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from jcr.models.custom import CustomModel
+from jcr.models.options import has_own_priors
 from jcr.results.provenance import versions
 from jcr.studies.design import Design
 
@@ -39,9 +40,8 @@ def study_record(
 def has_own_code(design: Design) -> bool:
     """Whether the design holds functions or NumPyro objects, which its record cannot describe in full."""
     models = [fitted.model for fitted in design._fitted()]
-    priors = [prior for model in models for prior in (getattr(model, "priors", None) or {}).values()]
-    own = callable(design.simulate["model"]) or any(isinstance(model, CustomModel) for model in models)
-    return own or any(prior.family == "custom" for prior in priors)
+    own = any(isinstance(model, CustomModel) or has_own_priors(model) for model in models)
+    return own or callable(design.simulate["model"])
 
 
 def program_identity(design: Design, shape: dict[str, Any]) -> str:

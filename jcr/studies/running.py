@@ -20,7 +20,7 @@ from jcr.results.saved_study import Chunk, StudyFolder, open_folder, read_chunks
 from jcr.results.study import Study
 from jcr.studies.design import MOST_REPLICATES, Design, as_design
 from jcr.studies.engine import host_memory
-from jcr.studies.program import Program, chosen_scenarios
+from jcr.studies.program import LARGEST_BATCH, Program, chosen_scenarios
 from jcr.studies.records import code_digest, has_own_code, program_identity, study_record
 from jcr.studies.workers import Cluster, Job, Local, connected
 
@@ -61,7 +61,7 @@ def study(
     if precision not in ("float64", "float32"):
         raise InputError(f"The precision must be float64 or float32, not {precision!r}.")
     if batch_size is not None:
-        whole_number(batch_size, "The batch size", 1, 1_000_000)
+        whole_number(batch_size, "The batch size", 1, LARGEST_BATCH)
     with jax.enable_x64(precision == "float64"):
         shapes = _shapes(design, chosen, count, with_code=out is not None and has_own_code(design))
     record = study_record(design, check_seed(seed), precision, shapes, chosen, count)

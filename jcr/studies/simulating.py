@@ -13,8 +13,8 @@ from jcr.data.captures import Captures
 from jcr.errors import InputError
 from jcr.inference import compiling
 from jcr.models.base import Model
-from jcr.models.options import check_seed, describe_model
-from jcr.models.registry import MODELS, simulator_class
+from jcr.models.options import check_seed, timetable
+from jcr.models.registry import MODELS
 from jcr.models.simulation import Simulator, whole_number
 from jcr.status import MEANING, Status
 from jcr.studies.design import MOST_REPLICATES, Design, as_design, bundled
@@ -73,9 +73,8 @@ def simulator_of(
 
 def _design(source: Any, values: dict[str, Any]) -> Design:
     if isinstance(source, Model):
-        given = describe_model(source)
-        shared = {name: given[name] for name in simulator_class(source._name).structure if name in given}
-        return Design(simulate={"model": source._name, **shared, **values}, fit="chapman")
+        values, source = {**timetable(source), **values}, source._name
+        return Design(simulate={"model": source, **values}, fit="chapman")
     if callable(source) or (source in MODELS and ("occasions" in values or source not in bundled())):
         return Design(simulate={"model": source, **values}, fit="chapman")  # nothing is fitted
     design = as_design(source)

@@ -12,6 +12,7 @@ from jcr.errors import InputError
 from jcr.results.provenance import versions
 from jcr.studies.design import Design
 from jcr.studies.engine import Engine, first_batch_size
+from jcr.studies.lanes import Lanes
 
 Chunk = dict[str, np.ndarray]
 _CONNECT_SECONDS = 10
@@ -41,20 +42,10 @@ def _engine(job: Job) -> Engine:
     with _compiling:
         engine = _engines.pop((job.identity, job.precision, size), None)
         engine = engine or Engine(job.design, job.scenarios, job.precision, size, job.batch_size is None)
-        _engines[job.identity, job.precision, engine.batch_size] = engine
+        _engines[job.identity, job.precision, engine.lanes.batch] = engine
         for old in list(_engines)[:-_ENGINES_KEPT]:
             del _engines[old]
     return engine
-
-
-def _chunks(numbers: np.ndarray, size: int, workers: int) -> list[np.ndarray]:
-    """Full chunks, but smaller towards the end so that the workers finish together."""
-    found, step = [], max(1, size // 8)
-    while len(numbers):
-        share = -(-len(numbers) // (workers * step)) * step
-        found.append(numbers[: min(size, share)])
-        numbers = numbers[len(found[-1]) :]
-    return found
 
 
 class Local:
@@ -62,13 +53,13 @@ class Local:
 
     def __init__(self, job: Job) -> None:
         self._engine = _engine(job)
-        self.batch_size = self._engine.batch_size
+        self.batch_size = self._engine.lanes.batch
 
     def run(self, seed: int, numbers: np.ndarray) -> Generator[Chunk, None, None]:
         engine = self._engine
         pool = ThreadPoolExecutor(engine.threads)
         try:
-            parts = _chunks(numbers, engine.chunk_size, engine.threads)
+            parts = engine.lanes.chunks(numbers, engine.batches, engine.threads)
             for future in as_completed([pool.submit(engine.run, seed, part) for part in parts]):
                 yield future.result()
         finally:
@@ -80,13 +71,14 @@ class Cluster:
 
     def __init__(self, job: Job, client: Any) -> None:
         self._client = client
-        self.batch_size, self._chunk_size = client.submit(_sizes, job, pure=False).result()
+        self._lanes, self._batches = client.submit(_sizes, job, pure=False).result()
+        self.batch_size = self._lanes.batch
         self._job = job._replace(batch_size=self.batch_size)
 
     def run(self, seed: int, numbers: np.ndarray) -> Generator[Chunk, None, None]:
         from distributed import as_completed
 
-        parts = _chunks(numbers, self._chunk_size, 1)
+        parts = self._lanes.chunks(numbers, self._batches)
         futures = [self._client.submit(_run, self._job, seed, part, pure=False) for part in parts]
         try:
             # Fetching as they finish, Dask runs a chunk again if its worker dies before handing it over.
@@ -97,14 +89,14 @@ class Cluster:
             self._client.cancel(futures)
 
 
-def _sizes(job: Job) -> tuple[int, int]:
+def _sizes(job: Job) -> tuple[Lanes, int]:
     engine = _engine(job)
-    return engine.batch_size, engine.chunk_size
+    return engine.lanes, engine.batches
 
 
 def _run(job: Job, seed: int, numbers: np.ndarray) -> Chunk:
     engine = _engine(job)  # which may have fewer devices than the first worker's
-    parts = [engine.run(seed, part) for part in _chunks(numbers, engine.chunk_size, 1)]
+    parts = [engine.run(seed, part) for part in engine.lanes.chunks(numbers, engine.batches)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

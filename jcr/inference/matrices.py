@@ -1,0 +1,40 @@
+"""Factorisations that are safe when several chunks run at once on a CPU.
+
+jaxlib spreads a batch of large LAPACK calls over XLA's thread pool, and waits for them from a thread of that
+same pool. When every thread waits, the process hangs for good. One matrix at a time never uses the pool.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """Make `vmap` of a function of one matrix a loop on CPUs. It cannot be differentiated in reverse."""
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def _(size: int, batched: list[bool], matrices: Array) -> tuple[Any, Any]:
+        result = lax.platform_dependent(
+            matrices, cpu=lambda x: lax.map(wrapped, x), default=jax.vmap(function)
+        )
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+@one_at_a_time
+def root_and_inverse(matrix: Array) -> tuple[Array, Array]:
+    """The lower Cholesky factor and its inverse, which are NaN unless the matrix is positive definite."""
+    root = jnp.linalg.cholesky(matrix)
+    return root, jax.scipy.linalg.solve_triangular(root, jnp.eye(len(root), dtype=root.dtype), lower=True)
+
+
+@one_at_a_time
+def eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
+    values, vectors = jnp.linalg.eigh(matrix)
+    return values, vectors

@@ -1,0 +1,132 @@
+"""HMC against known distributions, and the summaries against NumPy and ArviZ."""
+
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy import signal, stats
+
+from jcr.inference import hmc, transforms
+from jcr.inference.reduction import sort, summarise
+from jcr.inference.summary import mixed
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import arviz
+
+pytestmark = pytest.mark.usefixtures("x64")
+summary_of = jax.jit(
+    lambda x, interval="hpd": summarise(x, interval, 0.9, np.ones(x.shape[-1], bool)), static_argnums=1
+)
+
+
+@pytest.fixture(scope="module")
+def draws():
+    """Slow, quick, tied, shifted, unevenly spread and constant chains."""
+    noise = np.random.default_rng(0).normal(size=(4, 500, 6))
+    slow = signal.lfilter([1], [1, -0.9], noise[..., 0])
+    tied = np.round(signal.lfilter([1], [1, -0.5], noise[..., 2]))
+    one_chain = np.array([1, 0, 0, 0])[:, None]
+    quick = np.exp(signal.lfilter([1], [1, -0.2], noise[..., 1]))
+    return np.stack(
+        [slow, quick, tied, noise[..., 3] + one_chain, noise[..., 4] * (1 + 4 * one_chain), 0 * slow + 5],
+        axis=-1,
+    )
+
+
+def test_ess_and_r_hat_match_arviz(draws):
+    summary = summary_of(draws)
+    for i in range(5):
+        # ArviZ adds half of one more term to Geyer's sum, and folds values where jcr folds ranks.
+        assert summary.ess[i] == pytest.approx(min(2000, float(arviz.ess(draws[..., i]))), rel=0.04)
+        assert summary.r_hat[i] == pytest.approx(float(arviz.rhat(draws[..., i])), abs=0.005)
+    assert mixed(summary).tolist() == [False, True, True, False, False, True]
+
+
+def test_summaries_match_numpy(draws):
+    flat, hpd, tails = draws.reshape(-1, 6), summary_of(draws), summary_of(draws, "equal-tail")
+    np.testing.assert_allclose(
+        [hpd.estimate, hpd.median, hpd.sd],
+        [flat.mean(0), np.median(flat, 0), flat.std(0, ddof=1)],
+        atol=1e-12,
+    )
+    np.testing.assert_allclose(
+        [tails.lower, tails.upper], np.quantile(flat, [0.05, 0.95], axis=0), atol=1e-12
+    )
+    for i, x in enumerate(np.sort(flat.T)):
+        assert hpd.upper[i] - hpd.lower[i] == min(x[j + 1800] - x[j] for j in range(200))
+        assert np.mean((x >= hpd.lower[i]) & (x <= hpd.upper[i])) >= 0.9
+
+
+def test_one_nan_spoils_its_own_quantity_only(draws):
+    spoilt = draws.copy()
+    spoilt[0, 0, 1] = np.nan
+    summary = summary_of(spoilt)
+    assert all(np.isnan(field[1]) and np.isfinite(field[2]) for field in summary)
+    assert not mixed(summary)[1]
+
+
+@given(arrays(float, 17, elements=st.floats(allow_nan=False, allow_subnormal=False)))
+def test_integer_sort_is_a_sort(values):
+    with jax.enable_x64(True):
+        np.testing.assert_array_equal(jax.jit(sort)(values), np.sort(values))
+
+
+@pytest.mark.parametrize("size", [1, 4, 12])
+def test_transforms_invert_and_have_their_jacobians(size):
+    z = np.random.default_rng(size).normal(size=size)
+
+    @jax.jit
+    def facts(z):
+        return [
+            (backward(forward(z)[0]), forward(z)[1], jax.jacfwd(lambda z, f=forward: f(z)[0][:size])(z))
+            for forward, backward in [
+                (transforms.probability, transforms.from_probability),
+                (transforms.shares, transforms.from_shares),
+            ]
+        ]
+
+    for again, log_jacobian, jacobian in facts(z):
+        np.testing.assert_allclose(again, z, rtol=1e-9)
+        assert log_jacobian == pytest.approx(np.linalg.slogdet(jacobian)[1])
+
+
+def test_hmc_draws_a_skewed_and_a_narrow_correlated_distribution():
+    def log_density(z):
+        chance, first = transforms.probability(z[0])
+        shares, second = transforms.shares(z[1:3])
+        x, y = (z[3] - 2) / 0.01, z[4] + 1
+        normal = -(x * x - 1.9 * x * y + y * y) / (2 * (1 - 0.95**2))
+        return (
+            -0.5 * jnp.log(chance)
+            + 19 * jnp.log1p(-chance)
+            + jnp.log(shares) @ jnp.array([0, 4, 49])
+            + normal
+            + first
+            + second
+        )
+
+    @jax.jit
+    def run(attempt):
+        z = hmc.sample(log_density, jnp.zeros(5), jax.random.key(0), 4, 4000, attempt)
+        values = jnp.concatenate(
+            [transforms.probability(z[..., :1])[0], transforms.shares(z[..., 1:3])[0], z[..., 3:]], axis=-1
+        )
+        below = values < np.array([law.ppf([0.05, 0.5, 0.95]) for law in laws]).T[:, None, None]
+        return [summary_of(1.0 * x) for x in below]
+
+    laws = [
+        stats.beta(0.5, 20),
+        *(stats.beta(a, 56 - a) for a in (1, 5, 50)),
+        stats.norm(2, 0.01),
+        stats.norm(-1, 1),
+    ]
+    for attempt in (0, 1):
+        for share, summary in zip((0.05, 0.5, 0.95), run(attempt), strict=True):
+            assert summary.ess.min() > 1000
+            assert (abs(summary.estimate - share) < 4 * np.sqrt(share * (1 - share) / summary.ess)).all()

@@ -49,20 +49,25 @@ def alike(logits: Array, hits: Array, trials: Array, sampled: Array) -> Parts:
 
 
 def mixed(
-    logits: Array, hits: Array, patterns: Patterns, sampled: Array, shifts: Array, log_weights: Array
+    logits: Array, hits: Array, patterns: Patterns, classes: np.ndarray, shifts: Array, log_weights: Array
 ) -> Parts:
     """Each animal adds to its logits one of (nodes,) `shifts`, with those log probabilities.
 
     Given the shift z, a history's probability is exp(Σ y logit + z times) / Π (1 + exp(logit + z)), and
     the product depends on the history only through its first capture and its last occasion at risk.
+    `classes` is (occasions, 2, classes): 1 for the cells that share a logit, whose factor is worked out
+    once, and all 0 for a cell that cannot occur.
     """
     xp = logits.__array_namespace__()
     logsumexp = special(xp).logsumexp
-    hazard = (xp.logaddexp(0, logits[..., None] + shifts) * sampled[:, None, None]).cumsum(1)
+    one_of_each = classes.reshape(-1, classes.shape[-1]).argmax(0)
+    hazard = xp.logaddexp(0, logits.reshape(len(logits), -1)[:, one_of_each, None] + shifts)
     s, first, last, times, count = patterns
-    exposure = hazard[s, first, 0] + hazard[s, last, 1] - hazard[s, first, 1]
+    so_far = xp.asarray(classes.cumsum(0))
+    trials = so_far[first, 0] + so_far[last, 1] - so_far[first, 1]
+    exposure = (trials[:, :, None] * (hazard[s] if len(hazard) > 1 else hazard)).sum(1)
     each = logsumexp(log_weights + times[:, None] * shifts - exposure, axis=1)
-    never = hazard[:, -1, 0]
+    never = (so_far[-1, 0, :, None] * hazard).sum(1)
     seen = -(xp.exp(log_weights) * xp.expm1(-never)).sum(1)
     # Where seen is small, only log1p keeps the digits that a large N multiplies.
     missed = xp.where(seen < 0.5, xp.log1p(-xp.minimum(seen, 0.5)), logsumexp(log_weights - never, axis=1))

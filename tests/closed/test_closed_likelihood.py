@@ -47,7 +47,8 @@ def test_animals_alike_with_behaviour_losses_and_a_gap():
 
 def heterogeneous(shifts, log_weights):
     hits = hits_and_trials(tally(SAMPLE, 2), SAMPLED)[0]
-    return mixed(LOGITS, hits, patterns(SAMPLE, 2, True), SAMPLED, shifts, log_weights)
+    classes = np.eye(10).reshape(5, 2, 10)[..., np.repeat(SAMPLED, 2)]
+    return mixed(LOGITS, hits, patterns(SAMPLE, 2, True), classes, shifts, log_weights)
 
 
 def test_a_mixture():

@@ -32,10 +32,14 @@ def likelihood(structure: Structure, statistics: Statistics, parameters: Paramet
         return alike(logits, hits, trials, sampled)
     if len(parameters.spreads) == 1:
         nodes, log_weights = normal_nodes(int(sampled.sum()))
-        return mixed(logits, hits, statistics.patterns, sampled, parameters.spreads * nodes, log_weights)
+        return mixed(
+            logits, hits, statistics.patterns, structure.classes, parameters.spreads * nodes, log_weights
+        )
     gap, share = parameters.spreads
     log_shares = jnp.stack([jnp.log1p(-share), jnp.log(share)])
-    return mixed(logits, hits, statistics.patterns, sampled, gap * (np.arange(2) - share), log_shares)
+    return mixed(
+        logits, hits, statistics.patterns, structure.classes, gap * (np.arange(2) - share), log_shares
+    )
 
 
 def conditional(statistics: Statistics, parts: Parts) -> Array:

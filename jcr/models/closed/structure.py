@@ -87,7 +87,7 @@ class Structure:
 
     @cached_property
     def classes(self) -> np.ndarray:
-        """(occasions, 2, classes): 1 where a cell is in a class, for one group of a saturated model."""
+        """(occasions, 2, classes): 1 where a cell is in a class. In a stratum, a class has one p."""
         index = _levels(self._live, [name for name in self.variables if name in self._live])
         classes = np.zeros((*self.live.shape, index.max() + 1))
         classes[(*np.nonzero(self.live), index)] = 1

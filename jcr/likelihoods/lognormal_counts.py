@@ -21,7 +21,7 @@ _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
 _EVEN_NODES = 64
 _NEGLIGIBLE_FALL = 18
 
-Moments = tuple[Array, Array, Array]  # the integrals of 1, d and d² times the fallen density
+Moments = tuple[Array, Array, Array]  # the log area under the fallen density, and the means of d and d²
 
 
 class Peak(NamedTuple):
@@ -34,7 +34,7 @@ class Peak(NamedTuple):
     @property
     def width(self) -> Array:
         """The sd of the normal density with the same curvature."""
-        return self.sd / jnp.sqrt(1 + self.rate * self.sd**2)
+        return self.sd * jax.lax.rsqrt(1 + self.rate * self.sd**2)
 
     def fall(self, step: Array) -> Array:
         """How much lower the log density is at `step` from the mode."""
@@ -48,16 +48,23 @@ class Peak(NamedTuple):
         return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, jnp.log(1 + far))
 
 
-def peak(count: Any, mean: Any, sd: Any) -> Peak:
-    """Solve count - e^x = (x - mean) / sd², which is w + e^w = y in w = x + log sd², by Halley's method."""
+def peak(count: Any, mean: Any, sd: Any, iterations: int = 3) -> Peak:
+    """Solve count - e^x = (x - mean) / sd², which is w + e^w = y in w = x + log sd², by Halley's method.
+
+    Two iterations give about seven digits, and three give all.
+    """
     log_variance = 2 * jnp.log(sd)
     y = log_variance + mean + count * sd**2
     w = jnp.minimum(y, jnp.log(jnp.maximum(y, 1)))
-    for _ in range(3):
+    for _ in range(iterations):
         grown = jnp.exp(w)
-        newton = (w + grown - y) / (1 + grown)
-        w = w - newton / (1 - newton * grown / (2 + 2 * grown))
+        excess, slope = w + grown - y, 1 + grown
+        w = w - excess * slope / (slope**2 - excess * grown / 2)
     return Peak(w - log_variance, jnp.exp(w - log_variance), jnp.asarray(sd))
+
+
+def _moments(area: Array, first: Array, second: Array) -> Moments:
+    return jnp.log(area), first / area, second / area
 
 
 def _bent_hermite(top: Peak) -> Moments:
@@ -66,7 +73,7 @@ def _bent_hermite(top: Peak) -> Moments:
     skewness = top.rate * width**3
 
     # Taken one at a time, the nodes cost two thirds of what they do as an axis of an array.
-    def add(sums: Moments, node: Array) -> tuple[Moments, None]:
+    def add(sums: tuple, node: Array) -> tuple:
         bend = skewness * node[0]
         step = width * node[0] * (1 + bend * (bend * (1 / 60) - 1 / 6))
         mass = width * node[1] * (1 + bend * (bend * (1 / 20) - 1 / 3)) * jnp.exp(-top.fall(step))
@@ -74,7 +81,7 @@ def _bent_hermite(top: Peak) -> Moments:
 
     nodes = np.stack([_HERMITE_NODES, _HERMITE_WEIGHTS * np.exp(_HERMITE_NODES**2 / 2)], axis=1)
     zeros = jnp.zeros_like(skewness)
-    return jax.lax.scan(add, (zeros, zeros, zeros), jnp.asarray(nodes, zeros.dtype))[0]
+    return _moments(*jax.lax.scan(add, (zeros, zeros, zeros), jnp.asarray(nodes, zeros.dtype))[0])
 
 
 def _trapezoid(top: Peak) -> Moments:
@@ -83,31 +90,31 @@ def _trapezoid(top: Peak) -> Moments:
     gap = (right - left) / (_EVEN_NODES - 1)
     steps = left + gap * jnp.arange(_EVEN_NODES, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
     mass = gap * jnp.exp(-top.fall(steps))
-    return mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0)
+    return _moments(mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0))
 
 
 def _expansion(top: Peak) -> Moments:
     """Laplace's method and its next term. It is within about 0.01 for a count of 1, and better for more."""
     width = top.width
     third, fourth = top.rate * width**3, top.rate * width**4
-    total = math.sqrt(math.tau) * width * jnp.exp(third**2 * (5 / 24) - fourth / 8)
-    return total, total * width * third / -2, total * width**2 * (1 + third**2 * 1.25 - fourth / 2)
+    log_area = jnp.log(math.sqrt(math.tau) * width) + third**2 * (5 / 24) - fourth / 8
+    return log_area, width * third / -2, width**2 * (1 + third**2 * 1.25 - fourth / 2)
 
 
-def _integral(rule: Callable[[Peak], Moments]) -> Callable[[Any, Any, Any], Array]:
+def _integral(rule: Callable[[Peak], Moments], iterations: int = 3) -> Callable[[Any, Any, Any], Array]:
     """log ∫ exp(count x - e^x) Normal(x; mean, sd²) dx by a rule, with derivatives in mean and sd.
 
     Those are moments of x, which the same nodes give far more cheaply than differentiating the rule.
     """
 
     def with_slopes(count: Array, mean: Array, sd: Array) -> tuple[Array, Array, Array]:
-        top = peak(count, mean, sd)
-        total, first, second = rule(top)
-        first, second, offset = first / total, second / total, top.log_rate - mean
-        height = count * top.log_rate - top.rate - offset**2 / (2 * sd**2)
+        top = peak(count, mean, sd, iterations)
+        log_area, first, second = rule(top)
+        offset, precision = top.log_rate - mean, sd**-2
+        height = count * top.log_rate - top.rate - offset**2 * precision / 2
         squared = offset**2 + 2 * offset * first + second
-        value = height + jnp.log(total / (math.sqrt(math.tau) * sd))
-        return value, (offset + first) / sd**2, (squared / sd**2 - 1) / sd
+        value = height + log_area - jnp.log(math.sqrt(math.tau) * sd)
+        return value, (offset + first) * precision, (squared * precision - 1) * (1 / sd)
 
     @jax.custom_jvp
     def integral(count: Array, mean: Array, sd: Array) -> Array:
@@ -121,7 +128,11 @@ def _integral(rule: Callable[[Peak], Moments]) -> Callable[[Any, Any, Any], Arra
     return lambda *args: integral(*(jnp.asarray(x, dtype=float) for x in args))
 
 
-_with_count, _roughly, _without_count = map(_integral, (_bent_hermite, _expansion, _trapezoid))
+_with_count, _roughly, _without_count = (
+    _integral(_bent_hermite),
+    _integral(_expansion, 2),
+    _integral(_trapezoid),
+)
 
 
 def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:

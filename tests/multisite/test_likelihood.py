@@ -10,7 +10,7 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
-from jcr.likelihoods.lognormal_counts import poisson_lognormal
+from jcr.likelihoods.lognormal_counts import log_counted, poisson_lognormal
 from jcr.likelihoods.multisite import multisite
 from jcr.likelihoods.open_population import statistics
 
@@ -42,6 +42,11 @@ def test_quadrature_matches_adaptive_integration(x64, exact):
     error = np.abs(log_mass(*GRID.T) - exact)
     assert error.max() < 1e-4
     assert error[GRID[:, 2] <= 1].max() < 1e-6
+
+
+def test_the_expansion_that_steers_the_sampler_is_close(x64, exact):
+    rough = jax.jit(lambda *case: log_counted(*case, rough=True))(*GRID.T) - special.gammaln(GRID[:, 0] + 1)
+    assert np.abs(rough - exact)[GRID[:, 0] > 0].max() < 0.02
 
 
 def test_single_precision_loses_only_rounding(exact):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jcr.data.text import label, listing, shown
@@ -134,8 +135,10 @@ def explain(figure: Picture, fit: Fit, rows: pd.DataFrame) -> None:
     note(figure, f"Estimates with {interval_words(fit)}s.")
     if (rows["estimate"].isna() & rows["centre"].notna()).any():
         note(figure, "The median stands in where there is no mean.")
-    if rows[["centre", "lower", "upper"]].isna().any(axis=None):
+    if rows["centre"].isna().any():
         note(figure, "What could not be estimated is left out.")
+    if (rows["centre"].notna() & ~np.isfinite(rows["upper"] - rows["lower"])).any():
+        note(figure, "A point without a bar has no finite interval, and may be far off.")
 
 
 def doubt(fit: Fit) -> str:

@@ -104,7 +104,7 @@ def _simulate(
     settings, layout = estimator.settings, estimator.layout
     if settings.method == "exact":
         raise InputError("The exact method makes no draws to simulate from. Check with hmc or gibbs.")
-    if settings.method == "ml" and not hasattr(estimator, "maximise"):
+    if settings.method == "ml" and not hasattr(estimator, "refit"):
         return (
             None,
             {},

@@ -20,6 +20,8 @@ from jcr.results.comparison import Comparison, rank
 from jcr.results.fit import Fit
 
 MOST_MODELS = 256
+# Each fit gives its own count, which would make as many warnings as models.
+_SWAYED = "WAIC may be unreliable, since single animals or sites sway the fit. Read DIC beside it."
 
 
 def compare(
@@ -137,7 +139,7 @@ def _merged(fits: Mapping[str, Fit], notes: int) -> list[str]:
     concerned = defaultdict(list)
     for name, fit in fits.items():
         for message in dict.fromkeys(fit.warnings[notes:]):
-            concerned[message].append(name)
+            concerned[_SWAYED if message.startswith("WAIC may be unreliable") else message].append(name)
     return [
         message if len(names) == len(fits) else f"{listing(names, 4)}: {message}"
         for message, names in concerned.items()

@@ -71,12 +71,14 @@ def robust_statistics(
     if sum(periods) != caught.shape[1]:
         raise InputError(f"The periods add up to {sum(periods)} occasions, and there are {caught.shape[1]}.")
     seen = xp.any(caught[:, _members(periods)[0]], axis=-1)
-    counts = [open_population.statistics(x, freq, lost, stratum, strata) for x in (caught, seen)]
+    counts = RobustStatistics(
+        *(open_population.statistics(x, freq, lost, stratum, strata) for x in (caught, seen))
+    )
     if not returns:
-        return RobustStatistics(*counts)
+        return counts
     where = 0 if stratum is None else xp.asarray(stratum)
     m_array = open_population.m_array(seen, 1.0 if freq is None else xp.asarray(freq), where, strata)
-    return RobustStatistics(*counts, m_array[0] if stratum is None else m_array)
+    return counts._replace(returns=m_array[0] if stratum is None else m_array)
 
 
 def caught_in_period(p: Array, periods: Sequence[int]) -> Array:

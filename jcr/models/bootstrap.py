@@ -30,10 +30,10 @@ def _saturated(sample: Sample, cohort: Array, cohorts: int) -> Array:
     return jnp.sum(xlogy(alike, alike)) - jnp.sum(xlogy(sizes, sizes))
 
 
-def refit(estimator: Maximiser, replicator: OpenReplicator, sample: Sample) -> tuple[Array, Array]:
+def _deviance(estimator: Maximiser, replicator: OpenReplicator, sample: Sample) -> tuple[Array, Array]:
     """One data set's deviance from the model that fits every history exactly, and whether it converged."""
     statistics = estimator.statistics(sample)
-    top = estimator.maximise(statistics, estimator.start(statistics))
+    top = estimator.refit(statistics)
     fitted = jnp.sum(estimator.log_given_seen(statistics, estimator.values(top.point)))
     # Histories differ by their losses too, so the model's side needs the likelihood of those.
     counts = estimator.counts(statistics)
@@ -57,7 +57,7 @@ def overdispersion(
                 jnp.where(i == 0, real.histories, new.histories),
                 jnp.where(i == 0, real.lost, new.lost),
             )
-            return refit(estimator, replicator, new._replace(histories=histories, lost=lost))
+            return _deviance(estimator, replicator, new._replace(histories=histories, lost=lost))
 
         return replicator.each(one, key, jnp.broadcast_to(estimates, (replicates + 1, len(estimates))))
 

@@ -53,10 +53,12 @@ class FormulaModel(Model):
         reserved = {*self._clocks, "trend", *data.occasions.columns, *of_sites}
         for formula in map(self._formula, self._formulas):
             for name in formula.variables:
-                if name in reserved and name in data.traits:
+                # The defaults name the clocks, so a column called time must not get in their way.
+                owners = name == "trend", name in data.occasions, name in of_sites, name in data.traits
+                if sum(owners) > 1 and name not in self._clocks:
                     raise InputError(
-                        f"{name} in {formula.text} could be the animals' column of that name, or describe "
-                        "occasions or sites. Rename the column."
+                        f"{name} in {formula.text} could mean two things: the columns of animals, occasions "
+                        "and sites need different names, and none may be trend. Rename one."
                     )
                 if name == "Time" and name not in {*reserved, *data.traits}:
                     raise InputError(

@@ -75,7 +75,7 @@ class _Linear(ByGroup):
                 known = ", ".join([*occasions, *layout.group_table, *(v.name for v in individuals)])
                 raise InputError(f"The formula for {name} names {term}. It can use {known}.")
         super().__init__(name, factors, bool(by_occasion), layout, clock)
-        self.free_in_time = clock in by_occasion
+        self.free_in_time = clock in by_occasion and clock not in formula.numbers
         self.design = design = Design(formula, variables.values())
         self.size, self.times = design.size, times
         self.effects = EFFECTS if effects is None else effects

@@ -76,8 +76,8 @@ class Maximiser(OpenEstimator):
         return optimise.maximise(lambda x: self.objective(statistics, x), start, evaluations)
 
     def refit(self, statistics: Any) -> optimise.Maximum:
-        """The maxima of a batch of data sets, whose statistics are stacked on a first axis."""
-        return jax.vmap(lambda one: self.maximise(one, self.start(one)))(statistics)
+        """The maximum alone, for one of a large batch."""
+        return self.maximise(statistics, self.start(statistics))
 
     @property
     def _coefficients(self) -> np.ndarray:

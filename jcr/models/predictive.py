@@ -8,6 +8,7 @@ import pandas as pd
 from jcr._arrays import totals
 from jcr.inference import compiling
 from jcr.likelihoods.open_population import m_array, statistics
+from jcr.models.latent import ratio
 from jcr.models.layout import Sample
 from jcr.models.replication import Replicator
 
@@ -16,6 +17,7 @@ _SURPRISING = 0.025  # in either tail of a count, or the upper tail of a table's
 # What too many, and too few, may mean. A table can only be too far from what is expected.
 _MEANING = {
     "caught once": ("transients, or animals that differ in p", "trap-happy animals"),
+    "marked return more": ("transients, or animals that differ in p", "survival falling with age"),
     "caught twice running": ("trap-happy animals, or temporary emigration", "trap-shy animals"),
     "first to last capture": ("animals that differ in survival, or come back", "animals that come and go"),
     "times caught": ("animals that differ in p or survival", None),
@@ -31,8 +33,14 @@ def features(sample: Sample, groups: int) -> dict[str, Any]:
     counts = statistics(caught, freq, sample.lost, sample.group, groups)
     returns = m_array(caught, freq, sample.group, groups)
     times = totals(sample.group * occasions + caught.sum(axis=1) - 1, freq, groups * occasions)
+    # The fit absorbs much of an excess of animals caught once, but not a gap between these two shares.
+    once, recaptured = times[::occasions].sum(), counts.caught - counts.first_caught
+    new_returned = freq.sum() - once
+    of_new = ratio(new_returned, counts.first_caught[:, :-1].sum())
+    of_marked = ratio(recaptured.sum() - new_returned, recaptured[:, :-1].sum())
     return {
-        "caught once": times[::occasions].sum(),
+        "caught once": once,
+        "marked return more": of_marked - of_new,
         "caught twice running": freq @ (caught[:, 1:] & caught[:, :-1]).sum(axis=1),
         "first to last capture": counts.known_alive.sum(),
         "times caught": times,

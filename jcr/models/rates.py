@@ -44,7 +44,7 @@ class ByGroup:
 
     def named(self, free: np.ndarray) -> list[Quantity]:
         """A quantity for each set, and for each free occasion if the value changes over time."""
-        indices = [self.indices[t] for t in np.flatnonzero(free)] if self.by_time else [()]
+        indices = [self.indices[t] for t in np.flatnonzero(free).tolist()] if self.by_time else [()]
         return [Quantity(self.name, index, group, True) for group in self.groups for index in indices]
 
     def over_time(self, values: Array, free: np.ndarray) -> Array:

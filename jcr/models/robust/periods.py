@@ -12,6 +12,7 @@ import pandas as pd
 from jcr.data.text import counted
 from jcr.errors import InputError
 from jcr.likelihoods.robust_design import RobustStatistics, period_of
+from jcr.models.formulas import Formula
 from jcr.models.layout import Array, Layout
 from jcr.models.parameters import Parameters
 from jcr.models.simulation import check_intervals
@@ -90,7 +91,7 @@ class RobustDemography(Parameters):
             )
         inside = set(layout.occasion_table) - set(self.layout.occasion_table)
 
-        def between(name: str) -> tuple:
+        def between(name: str) -> tuple[str, Formula]:
             formula = model._formula(name)
             for variable in inside.intersection(formula.variables):
                 raise InputError(

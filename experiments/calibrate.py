@@ -49,7 +49,8 @@ def calibrate(name):
     p_values = table[["p_shift", "p_spread"]].to_numpy()
     passed = p_values.min() > FALSE_ALARMS / p_values.size
     print(
-        f"{name}: {'passes' if passed else 'FAILS'}. {table['replicates'].max():,} replicates, {p_values.size} tests, "
+        f"{name}: {'passes' if passed else 'FAILS'}. {table['replicates'].max():,} replicates, "
+        f"{p_values.size} tests, "
         f"smallest p {p_values.min():.2g} against {FALSE_ALARMS / p_values.size:.2g}."
     )
     return passed

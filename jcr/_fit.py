@@ -139,7 +139,8 @@ def _with_refits(problem: Problem, seed: int) -> Estimate:
 def _convergence(estimator: Estimator, estimate: Estimate, status: Status) -> list[str]:
     if status == Status.NOT_CONVERGED:
         return [
-            "The optimiser did not converge, so these are not the maximum likelihood estimates. Try a simpler model."
+            "The optimiser did not converge, so these are not the maximum likelihood estimates. "
+            "Try a simpler model."
         ]
     summary = estimate.summary
     monitored = np.array([quantity.monitored for quantity in estimator.quantities])
@@ -148,7 +149,9 @@ def _convergence(estimator: Estimator, estimate: Estimate, status: Status) -> li
         return []
     names = [f"{q.label} ({q.group})" if q.group else q.label for q in (estimator.quantities[i] for i in bad)]
     return [
-        f"The chains did not mix for {listing(names)}: ESS falls to {np.min(summary.ess[bad]):.0f} and R-hat reaches "
-        f"{np.max(summary.r_hat[bad]):.2f}, where {LEAST_ESS} and {MOST_R_HAT} are needed. Do not rely on those "
+        f"The chains did not mix for {listing(names)}: ESS falls to {np.min(summary.ess[bad]):.0f} and R-hat "
+        "reaches "
+        f"{np.max(summary.r_hat[bad]):.2f}, where {LEAST_ESS} and {MOST_R_HAT} are needed. "
+        "Do not rely on those "
         "estimates. Try more draws, a simpler model or firmer priors."
     ]

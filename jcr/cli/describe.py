@@ -30,7 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     where = f" at {counted(facts['sites'], 'site')}" if facts.get("sites") else ""
     print(
-        f"{counted(facts['animals'], 'animal')} on {counted(facts['occasions'], 'occasion')}{where}, {facts['losses']:,} lost on capture"
+        f"{counted(facts['animals'], 'animal')} on {counted(facts['occasions'], 'occasion')}{where}, "
+        f"{facts['losses']:,} lost on capture"
     )
     if facts["columns"]:
         print(f"Columns: {listing(facts['columns'], 20)}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import shown
+from jcr.data.text import label, shown
 
 _DECIMALS = {"ess": 0, "r_hat": 3, "coverage_pct": 1, "rel_bias_pct": 1}
 
@@ -16,7 +16,7 @@ _DECIMALS = {"ess": 0, "r_hat": 3, "coverage_pct": 1, "rel_bias_pct": 1}
 def number(value: Any, decimals: int | None = None) -> str:
     """A cell for reading: about four significant figures, and nothing for what does not exist."""
     if not isinstance(value, float | np.floating):
-        return shown(value)
+        return "".join(c if c.isprintable() else repr(c)[1:-1] for c in label(value))
     if math.isnan(value):
         return ""
     if decimals is None and value != 0 and not 1e-4 <= abs(value) < 1e10:

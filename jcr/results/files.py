@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,6 +28,11 @@ def atomically(path: Path) -> Iterator[Path]:
         os.replace(temporary, path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def table_file(name: str) -> str:
+    """The CSV file of a fit's table."""
+    return re.sub(r"\W+", "_", name) + ".csv"
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
@@ -71,5 +77,6 @@ def refuse_strangers(directory: Path, names: Iterable[str]) -> None:
     """Refuse to write over files that no manifest claims."""
     if taken := [name for name in names if os.path.lexists(directory / name)]:
         raise InputError(
-            f"{directory} already holds {listing(taken)}, which would be overwritten. Choose another directory."
+            f"{directory} already holds {listing(taken)}, which would be overwritten. "
+            "Choose another directory."
         )

@@ -47,14 +47,16 @@ class Plan:
         if not table["meets"].any():
             best = table.loc[table["chance"].idxmax()]
             found.append(
-                f"No design tried meets the target. The best, {_words(best)}, has a chance of {best['chance']:.0%}. "
+                f"No design tried meets the target. The best, {_words(best)}, has a chance of "
+                f"{best['chance']:.0%}. "
                 "Try more occasions, effort or sites, or a looser target."
             )
         else:
             unsure = unsure[unsure["cost"] < self.cheapest()["cost"].iloc[0]]
         if len(unsure):
             found.append(
-                f"{_words(unsure.iloc[0])} may be enough, but it is too close to call. More replicates would settle it."
+                f"{_words(unsure.iloc[0])} may be enough, but it is too close to call. "
+                "More replicates would settle it."
             )
         return found
 

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import re
 import warnings
 from collections.abc import Iterator, Mapping
 from html import escape
@@ -87,9 +86,7 @@ def _of_fit(fit: Fit) -> Sections:
     yield "Plots", _plots(fit)
     yield (
         "Further tables",
-        "".join(
-            _table(table, re.sub(r"\W+", "_", name) + ".csv", name) for name, table in fit.tables.items()
-        ),
+        "".join(_table(table, files.table_file(name), name) for name, table in fit.tables.items()),
     )
 
 

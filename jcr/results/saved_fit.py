@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -40,8 +39,7 @@ def save_fit(fit: Fit, directory: str | os.PathLike[str], overwrite: bool) -> No
     from jcr.results.report import write_report
 
     tables = {
-        re.sub(r"\W+", "_", name) + ".csv": table
-        for name, table in {"estimates": fit._table, **fit.tables}.items()
+        files.table_file(name): table for name, table in {"estimates": fit._table, **fit.tables}.items()
     }
     names = (*tables, "report.html", *[_DRAWS] * (fit._draws is not None))
     earlier, path = check_free(directory, overwrite, names), Path(directory)

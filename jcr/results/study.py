@@ -62,12 +62,14 @@ class Study:
 
     @cached_property
     def _metrics(self) -> pd.DataFrame:
-        tables = []
+        parts, names = [], []
         for number, block, here in self._by_scenario():
             ok = block.arrays["status"][here][:, block.model_of_row] == Status.OK
-            measured = measures({name: block.arrays[name][here] for name in Block.FIELDS}, ok)
-            tables.append(pd.DataFrame({"scenario": number, **block.names(), **measured}))
-        return pd.concat(tables, ignore_index=True)
+            parts.append(measures({name: block.arrays[name][here] for name in Block.FIELDS}, ok))
+            names += [(number, row["model"], row["quantity"], row["group"]) for row in block.rows]
+        table = pd.DataFrame([name[:3] for name in names], columns=["scenario", "model", "quantity"])
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return table.assign(group=pd.Series([name[3] for name in names], dtype=object), **columns)
 
     def metrics(self) -> pd.DataFrame:
         """One row for each scenario, model, quantity and group, measured over its `ok` replicates.
@@ -84,6 +86,10 @@ class Study:
 
     def scenarios(self) -> pd.DataFrame:
         """For each scenario and model: the values that set it apart, and how many fits had each status."""
+        return self._scenarios.copy()
+
+    @cached_property
+    def _scenarios(self) -> pd.DataFrame:
         rows = []
         for number, block, here in self._by_scenario():
             varied = {
@@ -125,22 +131,16 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         """Which fits the measures leave out, and why."""
-        table, total, found = self.scenarios(), sum(self.status.values()), list(self._record.get("notes", ()))
+        total, found = counted(sum(self.status.values()), "fit"), list(self._record.get("notes", ()))
         for status, meaning in MEANING.items():
             if status.label in self.status:
-                affected = table[table[status.label] > 0]
+                affected = self._scenarios[self._scenarios[status.label] > 0]
+                models, numbers = (listing(affected[name].unique()) for name in ("model", "scenario"))
                 found.append(
-                    f"{self.status[status.label]:,} of {counted(total, 'fit')} had the status {status.label}: {meaning} "
-                    f"({listing(affected['model'].unique())}; scenario {listing(affected['scenario'].unique())}). "
-                    "The measures leave them out."
+                    f"{self.status[status.label]:,} of {total} had the status {status.label}: {meaning} "
+                    f"({models}; scenario {numbers}). The measures leave them out."
                 )
         return found
-
-    def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """Draw bias and coverage by scenario, and return the matplotlib figure."""
-        from jcr.results.plots import plot
-
-        return plot(self, kind, **options)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write the study as `out=` would have, into a directory that holds no other."""
@@ -161,7 +161,8 @@ class Study:
 
     def _title(self) -> str:
         counts = ", ".join(f"{count:,} {label}" for label, count in self.status.items())
-        return f"{counted(self._metrics['scenario'].nunique(), 'scenario')}, {counted(sum(self.status.values()), 'fit')}: {counts}"
+        scenarios = counted(self._metrics["scenario"].nunique(), "scenario")
+        return f"{scenarios}, {counted(sum(self.status.values()), 'fit')}: {counts}"
 
     def _text(self) -> str:
         return "\n\n".join([self._title(), as_text(self.scenarios()), as_text(self._headline())])

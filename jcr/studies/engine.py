@@ -73,7 +73,8 @@ class Engine:
                     "a smaller batch size" if batch_size > 1 else "fewer draws, animals, occasions or sites"
                 )
                 raise InputError(
-                    f"A batch of {batch_size:,} needs {needed / 1e9:.1f} GB, and {free_memory() / 1e9:.1f} GB can be spared. Use {advice}."
+                    f"A batch of {batch_size:,} needs {needed / 1e9:.1f} GB, and {free_memory() / 1e9:.1f} "
+                    f"GB can be spared. Use {advice}."
                 )
             batch_size = _power_of_two(batch_size * room)
         # XLA runs these small kernels on one core, so the others are kept busy with chunks of their own.

@@ -65,7 +65,8 @@ class Program:
         if len(shapes) > 1:
             sets = " and ".join(str(numbers) for numbers, _ in shapes)
             raise InputError(
-                f"Scenarios {sets} differ in shape. Make a Program for each with `scenarios`, or use jcr.study."
+                f"Scenarios {sets} differ in shape. Make a Program for each with `scenarios`, or use "
+                "jcr.study."
             )
         self._siblings: list[int] = shapes[0][0]
         self._fitted, self._traced_in = self._design._fitted(), set[bool]()

@@ -17,6 +17,7 @@ from jcr.models.demography import OpenModel
 from jcr.models.direct import check_switch
 from jcr.models.layout import Layout
 from jcr.models.multisite.habitat import site_table
+from jcr.models.multisite.replicator import SiteReplicator
 from jcr.models.multisite.samplers import GibbsSampler, MarginalSampler
 from jcr.models.rates import find_column
 from jcr.models.simulation import whole_number
@@ -83,6 +84,9 @@ class Multisite(OpenModel):
 
     def _likelihood(self) -> dict[str, bool]:
         return {"drop_movers": self.drop_movers}
+
+    def _replicator(self, estimator: Estimator, data: Captures) -> SiteReplicator:
+        return SiteReplicator(estimator, data)
 
     def _prepare(self, data: Captures | Counts, by: Sequence[str], settings: Settings) -> Problem:
         if isinstance(data, Captures) and not self.drop_movers:

@@ -144,14 +144,12 @@ def _convergence(estimator: Estimator, estimate: Estimate, status: Status) -> li
         ]
     summary = estimate.summary
     monitored = np.array([quantity.monitored for quantity in estimator.quantities])
-    bad = np.flatnonzero(~mixed(summary) & (monitored | np.isfinite(summary.ess)))
-    if estimate.draws is None or not len(bad):
+    bad = np.flatnonzero(~mixed(summary) & (monitored | np.isfinite(summary.ess))).tolist()
+    if estimate.draws is None or not bad:
         return []
     names = [f"{q.label} ({q.group})" if q.group else q.label for q in (estimator.quantities[i] for i in bad)]
     return [
         f"The chains did not mix for {listing(names)}: ESS falls to {np.min(summary.ess[bad]):.0f} and R-hat "
-        "reaches "
-        f"{np.max(summary.r_hat[bad]):.2f}, where {LEAST_ESS} and {MOST_R_HAT} are needed. "
-        "Do not rely on those "
-        "estimates. Try more draws, a simpler model or firmer priors."
+        f"reaches {np.max(summary.r_hat[bad]):.2f}, where {LEAST_ESS} and {MOST_R_HAT} are needed. "
+        "Do not rely on those estimates. Try more draws, a simpler model or firmer priors."
     ]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Compiling is most of the suite's time. jcr asks for this itself; here the tests' own programs get it too.
+# Compiling is most of the suite's time. jcr asks for this in single fits; here every program gets it.
 if version("jaxlib").startswith("0.10."):
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 

@@ -37,10 +37,16 @@ def python(code):
 
 
 def test_help_does_not_import_jax():
-    code = "import sys\nfrom jcr.cli.main import main\ntry: main(['--help'])\nexcept SystemExit: print('jax' in sys.modules)"
+    code = """import sys
+from jcr.cli.main import main
+try: main(['--help'])
+except SystemExit: print('jax' in sys.modules)"""
     assert python(code).splitlines()[-1] == "False"
 
 
 def test_importing_everything_changes_no_setting_of_jax():
-    code = "import jax; before = dict(jax.config.values)\nfrom jcr import *\nprint([k for k, x in before.items() if jax.config.values[k] != x])"
+    code = """import jax
+before = dict(jax.config.values)
+from jcr import *
+print([name for name, x in before.items() if jax.config.values[name] != x])"""
     assert python(code).strip() == "[]"

@@ -1,4 +1,4 @@
-"""The JAGS baseline for Jolly-Seber: the superpopulation model by data augmentation (Royle and Dorazio 2008)."""
+"""The JAGS baseline: the Jolly-Seber superpopulation by data augmentation (Royle and Dorazio 2008)."""
 
 import shutil
 import subprocess
@@ -28,7 +28,8 @@ MODEL = """model {
   N <- sum(real)
 }"""
 SCRIPT = """suppressMessages(library(rjags))
-y <- as.matrix(read.table("y.txt")); z <- as.matrix(read.table("z.txt")); real <- scan("real.txt", quiet = TRUE)
+y <- as.matrix(read.table("y.txt")); z <- as.matrix(read.table("z.txt"))
+real <- scan("real.txt", quiet = TRUE)
 inits <- list(z = z, real = real, .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
 model <- jags.model("model.txt", list(y = y, M = nrow(y), T = ncol(y)), inits, n.adapt = 0, quiet = TRUE)
 started <- proc.time()[["elapsed"]]
@@ -46,7 +47,7 @@ def installed():
 
 
 def sample(data, size, warm_up, draws):
-    """Seconds, without JAGS's compiling, and draws of N. The chain starts at the true N, with room for twice it."""
+    """Seconds, less JAGS's compiling, and draws of N. It starts at the true N, with room for twice that."""
     seen = np.repeat(data.histories, data.freq, axis=0)
     y = np.vstack([seen, np.zeros((2 * size - len(seen), seen.shape[1]), bool)])
     present = np.maximum.accumulate(y, axis=1) & np.maximum.accumulate(y[:, ::-1], axis=1)[:, ::-1]

@@ -13,7 +13,8 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 def machine():
-    return f"{len(CORES)} {platform.machine()} cores, Python {platform.python_version()}, JAX {version('jax')}, NumPyro {version('numpyro')}"
+    software = f"Python {platform.python_version()}, JAX {version('jax')}, NumPyro {version('numpyro')}"
+    return f"{len(CORES)} {platform.machine()} cores, {software}"
 
 
 def _measured(function, arguments, core):

@@ -26,12 +26,13 @@ class Case(NamedTuple):
     scenarios: tuple[int, ...]  # of one size, so that the baselines' padding wastes little
     replicates: int  # of each scenario, for jcr
     baseline: int  # of each scenario on each core, for NumPyro
+    gibbs_batch: int  # each core gets one batch
 
 
 CASES = {
-    "jolly-seber": Case(("N",), (3, 4), 1024, 12),
-    "multisite": Case(("N", "site_sd"), (9, 10), 128, 1),
-    "movement": Case(("N", "sigma"), (8, 11), 128, 1),
+    "jolly-seber": Case(("N",), (3, 4), 1024, 12, 8),
+    "multisite": Case(("N", "site_sd"), (9, 10), 512, 4, 8),
+    "movement": Case(("N", "sigma"), (8, 11), 128, 1, 1),
 }
 
 
@@ -89,10 +90,10 @@ def time_numpyro(name, count, core, barrier):
         return baseline.watched(counting, mcmc.get_samples(), *arrays)
 
     keys, started = jax.random.split(jax.random.key(core), len(arrays)), time.perf_counter()
-    # Its best shot: the whole run as one program, from whichever of XLA's code generators is the faster.
+    # Its best shot: the whole run as one program, with XLA's options or jcr's, whichever is the faster.
     programs = [jax.jit(fit).lower(keys[0], *arrays[0]).compile()]
     compile_s = time.perf_counter() - started
-    programs += [compiling.jit(fit).lower(keys[0], *arrays[0]).compile()] * (name == "jolly-seber")
+    programs.append(compiling.jit_for_speed(fit).lower(keys[0], *arrays[0]).compile())
     barrier.wait()
     timings = []
     for program in programs:
@@ -149,7 +150,7 @@ def time_gradients(name, core, barrier):
     statistics = compiling.jit(jax.vmap(lambda *x: estimator.statistics(simulator.simulate(*x).sample)))(
         keys, scenarios
     )
-    compiled = compiling.jit(jax.vmap(gradients)).lower(keys, statistics).compile()
+    compiled = compiling.jit_for_speed(jax.vmap(gradients)).lower(keys, statistics).compile()
     barrier.wait()
     started, rounds = time.perf_counter(), 0
     while time.perf_counter() - started < 3:
@@ -169,7 +170,10 @@ def measure(name, quick):
     yield "plain NumPyro", together(on_each_core(time_numpyro, name, 1 if quick else case.baseline))
     if quick:
         return
-    yield "jcr gibbs", alone(time_jcr, name, "gibbs", 4 * len(CORES), 8)
+    yield (
+        "jcr gibbs",
+        alone(time_jcr, name, "gibbs", -(-case.gibbs_batch * len(CORES) // 2), case.gibbs_batch),
+    )
     yield "bare gradients", together(on_each_core(time_gradients, name))
     if name == "jolly-seber" and jolly_seber_jags.installed():
         yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}

@@ -52,6 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     print(fit._text())
     for name, table in fit.tables.items():
+        if name == "posterior":  # a curve for plots
+            continue
         long = len(table) > _LONGEST_TABLE
         print(
             f"\n{name}: {len(table):,} rows, in --json and --out." if long else f"\n{name}\n{as_text(table)}"

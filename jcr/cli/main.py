@@ -34,10 +34,8 @@ _EXAMPLES = """examples:
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **options: Any) -> None:
         # An abbreviation that works today would break when a longer flag is added.
-        super().__init__(
-            *args,
-            **options | {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter},
-        )
+        options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
+        super().__init__(*args, **options)
 
     def error(self, message: str) -> NoReturn:
         raise jcr.InputError(f"{message}. See `{self.prog} --help`.")

@@ -1,4 +1,4 @@
-"""`jax.jit` for the programs that jcr itself launches."""
+"""`jax.jit` for the programs that jcr itself launches. The result cannot be called from another one."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,22 +6,29 @@ from typing import Any
 
 import jax
 
-# These programs are hundreds of tiny kernels. XLA's older CPU emitters compile them in little over half
-# the time, and they run as fast. Later versions of JAX have only the newer ones.
-_QUICKER = {"xla_cpu_use_fusion_emitters": False}
+# XLA's older CPU emitters compile hundreds of tiny kernels in little over half the time, and the code takes
+# up to twice as long to run. That suits a single fit. Later versions of JAX have only the newer ones.
+_COMPILE_SOON = ("xla_cpu_use_fusion_emitters", False)
+# YNNPACK takes over sums and their terms, and is several times slower than XLA at these sizes.
+_RUN_FAST = ("xla_cpu_experimental_ynn_fusion_type", "")
 
 
 @cache
-def _options() -> dict[str, Any] | None:
+def _if_known(name: str, value: Any) -> dict[str, Any] | None:
     if jax.default_backend() != "cpu":
         return None
     try:
-        jax.jit(lambda: 0, compiler_options=_QUICKER).lower().compile()
+        jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
     except jax.errors.JaxRuntimeError:
         return None
-    return _QUICKER
+    return {name: value}
 
 
 def jit(function: Callable[..., Any]) -> Any:
-    """Compile at the top level: the result cannot be called from another jitted function."""
-    return jax.jit(function, compiler_options=_options())
+    """For a program that runs once, and takes longer to compile."""
+    return jax.jit(function, compiler_options=_if_known(*_COMPILE_SOON))
+
+
+def jit_for_speed(function: Callable[..., Any]) -> Any:
+    """For a program that runs many times."""
+    return jax.jit(function, compiler_options=_if_known(*_RUN_FAST))

@@ -17,7 +17,7 @@ from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
 from jcr.inference import laplace, variates
-from jcr.inference.matrices import root_and_inverse
+from jcr.inference.matrices import root_and_inverse, times
 
 _WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
 _LONGEST_PATH = 2.4  # in posterior standard deviations: much further, and a path turns back
@@ -33,6 +33,19 @@ class _Chains(NamedTuple):
 def leapfrog_steps(dim: int) -> int:
     """The steps in a first attempt's path. The stable step size falls like dim^(-1/4)."""
     return math.ceil(3 * dim**0.25)
+
+
+@jax.custom_jvp
+def _kinetic(covariance: Array, momentum: Array) -> Array:
+    return jnp.sum(momentum * times(momentum, covariance)) / 2
+
+
+@_kinetic.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The covariance is symmetric, and constant along a path, so one product gives the velocity."""
+    covariance, momentum = primals
+    velocity = times(momentum, covariance)
+    return jnp.sum(momentum * velocity) / 2, jnp.sum(tangents[1] * velocity)
 
 
 def sample(
@@ -65,7 +78,7 @@ def sample(
     mode, covariance = laplace.approximate(potential, start, effort)
     # An infinite potential makes the first finite proposal accepted, and saves compiling a gradient.
     unknown = ParamInfo(mode, jnp.asarray(jnp.inf, mode.dtype), jnp.zeros_like(mode))
-    initialise, kernel = hmc(potential, algo="HMC")
+    initialise, kernel = hmc(potential, kinetic_fn=_kinetic, algo="HMC")
     template = initialise(
         unknown,
         0,
@@ -103,7 +116,7 @@ def sample(
         def iterate(i: Array, state: tuple) -> tuple:
             chain, keys, tuner, log_size, kept = state
             noise = variates.uniform(noise_key, (chains, dim + 2), clock + i)
-            momentum = variates.normal_quantile(noise[:, 2:]) @ to_momentum
+            momentum = times(variates.normal_quantile(noise[:, 2:]), to_momentum)
             size = jnp.exp(log_size) * (0.6 + 0.8 * noise[:, 0])
             moved, accepted, keys = jax.vmap(transition, (0, 0, 0, 0, None))(
                 chain, keys, momentum, size, covariance

@@ -1,15 +1,25 @@
-"""Factorisations that are safe when several chunks run at once on a CPU.
+"""Small matrices in batches: quick products, and factorisations that are safe on several CPU threads.
 
 jaxlib spreads a batch of large LAPACK calls over XLA's thread pool, and waits for them from a thread of that
 same pool. When every thread waits, the process hangs for good. One matrix at a time never uses the pool.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+_MOST_UNROLLED = 32
+
+
+def times(vectors: Array, matrix: Array) -> Array:
+    """`vectors @ matrix`. Written out, a small product fuses with its neighbours, and calls no library."""
+    if len(matrix) > _MOST_UNROLLED:
+        return vectors @ matrix
+    return reduce(jnp.add, (vectors[..., i, None] * matrix[i] for i in range(len(matrix))))
 
 
 def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:

@@ -28,8 +28,9 @@ def jit(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
     plain, programs = compiling.jit(function), {}
 
     def call(*arguments: Any) -> Any:
-        folder = jax.config.jax_compilation_cache_dir
-        if not (folder and jax.config.jax_enable_compilation_cache and os.path.isdir(folder)):
+        config: Any = jax.config
+        folder = config.jax_compilation_cache_dir
+        if not (folder and config.jax_enable_compilation_cache and os.path.isdir(folder)):
             return plain(*arguments)
         leaves, tree = jax.tree.flatten(arguments)
         signature = str(tree), str([jax.typeof(x) for x in leaves])

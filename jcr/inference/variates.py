@@ -121,7 +121,7 @@ def poisson(key: Array, rate: Any) -> Array:
 
 @jax.jit
 def log_gamma(key: Array, shape: Any) -> Array:
-    """The logarithm of Gamma(shape, 1), which does not underflow at tiny shapes (Marsaglia and Tsang 2000)."""
+    """log Gamma(shape, 1), which does not underflow at tiny shapes (Marsaglia and Tsang 2000)."""
     (shape,) = _floats(shape)
     d = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
 

@@ -18,8 +18,6 @@ from jax.scipy.special import gammaln
 __all__ = ["poisson_lognormal"]
 
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
-_EVEN_NODES = 64
-_NEGLIGIBLE_FALL = 18
 
 Moments = tuple[Array, Array, Array]  # the log area under the fallen density, and the means of d and d²
 
@@ -84,11 +82,11 @@ def _bent_hermite(top: Peak) -> Moments:
     return _moments(*jax.lax.scan(add, (zeros, zeros, zeros), jnp.asarray(nodes, zeros.dtype))[0])
 
 
-def _trapezoid(top: Peak) -> Moments:
+def _trapezoid(top: Peak, nodes: int = 64, negligible_fall: float = 18) -> Moments:
     """Evenly spaced nodes. With no count, the integrand is a wide normal density that ends at a cliff."""
-    left, right = top.reach(_NEGLIGIBLE_FALL)
-    gap = (right - left) / (_EVEN_NODES - 1)
-    steps = left + gap * jnp.arange(_EVEN_NODES, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
+    left, right = top.reach(negligible_fall)
+    gap = (right - left) / (nodes - 1)
+    steps = left + gap * jnp.arange(nodes, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
     mass = gap * jnp.exp(-top.fall(steps))
     return _moments(mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0))
 
@@ -128,11 +126,8 @@ def _integral(rule: Callable[[Peak], Moments], iterations: int = 3) -> Callable[
     return lambda *args: integral(*(jnp.asarray(x, dtype=float) for x in args))
 
 
-_with_count, _roughly, _without_count = (
-    _integral(_bent_hermite),
-    _integral(_expansion, 2),
-    _integral(_trapezoid),
-)
+_with_count, _roughly_with = _integral(_bent_hermite), _integral(_expansion, 2)
+_without_count, _roughly_without = _integral(_trapezoid), _integral(lambda top: _trapezoid(top, 24, 8), 2)
 
 
 def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:
@@ -140,12 +135,12 @@ def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:
 
     The `rough` value costs a third as much, and is good enough to steer a sampler that corrects for it.
     """
-    return (_roughly if rough else _with_count)(jnp.maximum(count, 1), mean, sd)
+    return (_roughly_with if rough else _with_count)(jnp.maximum(count, 1), mean, sd)
 
 
-def log_none(mean: Any, sd: Any) -> Array:
+def log_none(mean: Any, sd: Any, rough: bool = False) -> Array:
     """The log probability of a count of 0."""
-    return jnp.minimum(_without_count(0, mean, sd), 0)
+    return jnp.minimum((_roughly_without if rough else _without_count)(0, mean, sd), 0)
 
 
 def poisson_lognormal(count: Any, mean: Any, sd: Any) -> Array:

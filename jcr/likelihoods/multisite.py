@@ -30,7 +30,7 @@ def log_seen_counts(
     Alike sites can share the costly integral of an empty one: `kind` picks each site's entry of `mean`.
     """
     counted = jnp.log(occupancy) + log_counted(count, mean[..., kind], sd, rough)
-    return jnp.where(count > 0, counted, log_empty(log_none(mean, sd), occupancy)[..., kind])
+    return jnp.where(count > 0, counted, log_empty(log_none(mean, sd, rough), occupancy)[..., kind])
 
 
 def multisite(

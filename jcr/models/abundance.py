@@ -20,7 +20,8 @@ def check(prior: Prior) -> Prior:
     if prior.family in ("negbin", "poisson") or (prior.family in _LIMITS and not prior.args):
         return prior
     raise InputError(
-        f"The prior on N cannot be {prior} in this model. Use jeffreys, uniform, poisson(rate) or negbin(size, prob)."
+        f"The prior on N cannot be {prior} in this model. "
+        "Use jeffreys, uniform, poisson(rate) or negbin(size, prob)."
     )
 
 

@@ -9,7 +9,7 @@ class Quantity(NamedTuple):
     """One reported number, such as `phi[2]` of the males."""
 
     name: str
-    index: tuple[int | str, ...] = ()  # occasions count from 1; sites go by name
+    index: tuple[int | str, ...] = ()  # type: ignore[assignment]  # occasions from 1, sites by name
     group: str | None = None  # None for a total or a shared parameter
     monitored: bool = False  # its ESS and R-hat decide the status
     has_mean: bool = True  # False where the posterior mean does not exist

@@ -17,13 +17,14 @@ def number(value: Any, decimals: int | None = None) -> str:
     """A cell for reading: about four significant figures, and nothing for what does not exist."""
     if not isinstance(value, float | np.floating):
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in label(value))
-    if math.isnan(value):
+    if math.isnan(value := float(value)):
         return ""
-    if decimals is None and value != 0 and not 1e-4 <= abs(value) < 1e10:
+    size: float = abs(value)
+    if decimals is None and size != 0 and not 1e-4 <= size < 1e10:
         return f"{value:.3g}"
     if decimals is None:
-        decimals = 0 if value == round(value) else 1 if abs(value) >= 100 else 2 if abs(value) >= 10 else 3
-        decimals += 2 * (0 < abs(value) < 0.01)
+        decimals = 0 if value == round(value) else 1 if size >= 100 else 2 if size >= 10 else 3
+        decimals += 2 * (0 < size < 0.01)
     return f"{value:.{decimals}f}"
 
 

@@ -87,7 +87,7 @@ class Fit:
         return predict(self, parameter, new)
 
     def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """Draw one picture of the fit, and return its matplotlib figure. An unknown kind lists those there are."""
+        """Draw the fit, and return the matplotlib figure. An unknown kind lists those there are."""
         from jcr.results.plots import plot
 
         return plot(self, kind, **options)

@@ -32,9 +32,8 @@ def to_dataset(draws: np.ndarray, names: Names, groups: Sequence[str | None]) ->
         ]
         values = np.full((*draws.shape[:2], *map(len, axes)), np.nan)
         for labels, column in cells.items():
-            values[(..., *(axis[label] for axis, label in zip(axes, labels, strict=True)))] = draws[
-                ..., column
-            ]
+            cell: Any = (..., *(axis[label] for axis, label in zip(axes, labels, strict=True)))
+            values[cell] = draws[..., column]
         dims: list[str] = []
         for axis in axes:
             dims.append(_dimension(name, list(axis), coords, dims))

@@ -142,6 +142,12 @@ class Study:
                 )
         return found
 
+    def plot(self, kind: str | None = None, **options: Any) -> Any:
+        """Draw bias and coverage by scenario, and return the matplotlib figure."""
+        from jcr.results.plots import plot
+
+        return plot(self, kind, **options)
+
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write the study as `out=` would have, into a directory that holds no other."""
         from jcr.results.saved_study import save_study

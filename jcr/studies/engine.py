@@ -94,7 +94,7 @@ class Engine:
             )
         numbers = np.zeros(self.batches * self.lanes.batch, np.int32)
         with jax.enable_x64(self._x64):
-            lowered = compiling.jit(chunk).lower(np.uint32(0), numbers, numbers)
+            lowered = compiling.jit_for_speed(chunk).lower(np.uint32(0), numbers, numbers)
             self._batches_matrices = bool(_BATCHED_LAPACK.search(lowered.as_text()))
             return lowered.compile()
 

@@ -41,7 +41,7 @@ class Guesses:
             )
 
     def _learn(self, pilot: Fit) -> dict[str, Any]:
-        """The pilot's medians or point estimates: totals of counts, and parameters averaged over groups and time."""
+        """The pilot's medians or estimates: counts totalled, parameters averaged over groups and time."""
         for message in pilot.warnings:
             warnings.warn(f"The pilot fit carries a warning: {message}", ResultWarning, stacklevel=4)
         table = pilot.summary()

@@ -17,12 +17,12 @@ class Lanes(NamedTuple):
     batch: int
 
     def of(self, scenario: Any, replicate: Any) -> Any:
-        """The lane of each replicate, in NumPy or JAX. Any one scenario, and all together, fill them evenly."""
+        """Each replicate's lane, in NumPy or JAX. Any one scenario, and all together, fill them evenly."""
         stride = next(x for x in count(self.scenarios) if math.gcd(x, self.batch) == 1)
         return (replicate % self.batch * (stride % self.batch) + scenario) % self.batch
 
     def turns(self, numbers: np.ndarray) -> np.ndarray:
-        """The batch, from 0, that each (scenario, replicate) pair gets when every lane takes its own in order."""
+        """The batch, from 0, of each (scenario, replicate) pair when every lane takes its own in order."""
         lane = self.of(*numbers.T)
         order = np.argsort(lane, kind="stable")
         turn = np.empty_like(lane)
@@ -30,7 +30,7 @@ class Lanes(NamedTuple):
         return turn
 
     def chunks(self, numbers: np.ndarray, most: int, workers: int = 1) -> list[np.ndarray]:
-        """Split pairs into chunks of `most` batches, and fewer near the end so that workers finish together."""
+        """Split pairs into chunks of `most` batches, and fewer near the end, so workers finish together."""
         turn = self.turns(numbers)
         order = np.argsort(turn, kind="stable")
         ends, total = [0], turn.max() + 1

@@ -99,9 +99,8 @@ def plan(
         table.insert(2, "sites", [case.get(guesses.site_key, 1) for case in cases])
     table["cost"] = _cost(table, costs)
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ResultWarning
-        )  # a failed fit is not left out here: it misses the target
+        # A failed fit is not left out here: it misses the target.
+        warnings.simplefilter("ignore", ResultWarning)
         results = study(design, seed=seed, client=client, progress=progress).replicates()
     table = table.join(
         _chances(results[(results["quantity"] == watched) & results["group"].isna()], within, power)

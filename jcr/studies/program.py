@@ -143,7 +143,7 @@ class Program:
     def result(self, output: dict[str, Array]) -> Study:
         """Turn what the function returned into tables, as `jcr.study` gives them."""
         arrays = {name: np.asarray(x) for name, x in output.items()}
-        shape = self._shape() | {"batch_size": self._batch}
+        shape: dict[str, Any] = {**self._shape(), "batch_size": self._batch}
         block = Block(shape["rows"], {name: x[arrays["replicate"] > 0] for name, x in arrays.items()})
         scenarios, replicates = np.unique(block.arrays["scenario"]).tolist(), int(arrays["replicate"].max())
         record = study_record(
@@ -207,8 +207,8 @@ def _fit_all(
         attempt = turn(table).min()
         chosen = jnp.full(batch, size).at[lane].min(jnp.where(turn(table) == attempt, jnp.arange(size), size))
         rows = jnp.where(chosen < size, chosen, chosen.min())  # idle lanes repeat another, and are dropped
-        inputs = jax.tree.map(lambda x: x[rows], (keys, statistics, truth))
-        results = jax.vmap(fit, (0, 0, 0, None))(*inputs, attempt)
+        own = jax.tree.map(lambda x: x[rows], statistics)
+        results = jax.vmap(fit, (0, 0, 0, None))(keys[rows], own, truth[rows], attempt)
         return {
             name: x.at[chosen].set(results[name].astype(x.dtype), mode="drop") for name, x in table.items()
         }

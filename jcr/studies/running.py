@@ -121,13 +121,8 @@ class _Run:
         folder: StudyFolder | None,
         client: Any,
     ) -> None:
-        self.design, self.record, self.batch_size, self.folder, self.client = (
-            design,
-            record,
-            batch_size,
-            folder,
-            client,
-        )
+        self.design, self.record, self.batch_size = design, record, batch_size
+        self.folder, self.client = folder, client
         self.reused, self.compiling = 0, 0.0
         if folder is not None:
             folder.adopt(record)

@@ -50,3 +50,10 @@ before = dict(jax.config.values)
 from jcr import *
 print([name for name, x in before.items() if jax.config.values[name] != x])"""
     assert python(code).strip() == "[]"
+
+
+def test_the_api_page_names_everything_public():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    modules = [getattr(jcr.likelihoods, name) for name in jcr.likelihoods.__all__]
+    names = [*jcr.__all__, *(name for module in modules for name in module.__all__)]
+    assert [name for name in names if not re.search(rf"`(jcr\.)?{name}\b", page)] == []

@@ -170,10 +170,8 @@ def measure(name, quick):
     yield "plain NumPyro", together(on_each_core(time_numpyro, name, 1 if quick else case.baseline))
     if quick:
         return
-    yield (
-        "jcr gibbs",
-        alone(time_jcr, name, "gibbs", -(-case.gibbs_batch * len(CORES) // 2), case.gibbs_batch),
-    )
+    replicates = -(-case.gibbs_batch * len(CORES) // len(case.scenarios))
+    yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, case.gibbs_batch)
     yield "bare gradients", together(on_each_core(time_gradients, name))
     if name == "jolly-seber" and jolly_seber_jags.installed():
         yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}

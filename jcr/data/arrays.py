@@ -15,15 +15,15 @@ from jcr.errors import InputError
 
 def from_arrays(
     histories: Any,
-    freq: Any,
-    lost: Any,
-    traits: Any,
-    sampled: Any,
-    site: Any,
-    sites: Sites | None,
-    occasions: Any,
+    freq: Any = None,
+    lost: Any = None,
+    traits: Any = None,
+    sampled: Any = None,
+    occasions: Any = None,
+    site: Any = None,
+    sites: Sites | None = None,
 ) -> Captures:
-    """See `Captures.from_histories`."""
+    """See `Captures.from_histories`. `site` is (rows, occasions): each capture's index into `sites`."""
     caught = _numbers(histories, "histories")
     if caught.ndim != 2 or not caught.shape[1]:
         raise InputError(

@@ -33,8 +33,8 @@ class Captures:
     sites: Sites | None = None
     notes: tuple[str, ...] = ()  # what reading left out or merged
     credit: str = ""
-    lines: np.ndarray | None = None  # (rows,) where each row stood in its file, from 1
-    unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
+    _lines: np.ndarray | None = None  # (rows,) where each row stood in its file, from 1
+    _unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
 
     @classmethod
     def from_histories(
@@ -45,19 +45,16 @@ class Captures:
         lost: ArrayLike | None = None,
         traits: pd.DataFrame | Mapping[str, Any] | None = None,
         sampled: ArrayLike | None = None,
-        site: ArrayLike | None = None,
-        sites: Sites | None = None,
         occasions: pd.DataFrame | Mapping[str, Any] | None = None,
     ) -> "Captures":
         """Data from a (rows, occasions) array of 0 and 1. Rows never seen or with `freq` 0 are left out.
 
         `freq`, `lost` and `traits` have one entry for each row; `sampled` and `occasions` (`label` and
-        covariates) one for each occasion. `site` is (rows, occasions): the index into `sites` of each
-        capture, and anything where there was none.
+        covariates) one for each occasion. Data with sites come from `jcr.read`.
         """
         from jcr.data.arrays import from_arrays  # builds on this class
 
-        return from_arrays(histories, freq, lost, traits, sampled, site, sites, occasions)
+        return from_arrays(histories, freq, lost, traits, sampled, occasions)
 
     @property
     def histories(self) -> np.ndarray:
@@ -66,13 +63,13 @@ class Captures:
         caught[self.row, self.occasion] = True
         return caught
 
-    def name_of(self, row: int) -> str:
+    def _name_of(self, row: int) -> str:
         """A row as a message should name it: 'animal J3', or 'row 7 (history 0110)'."""
         if self.ids is not None:
             return f"animal {shown(self.ids[row])}"
         marks = np.where(self.occasions["sampled"], "0", ".")
         marks[self.occasion[self.row == row]] = "1"
-        return f"row {row + 1 if self.lines is None else self.lines[row]} (history {shown(''.join(marks))})"
+        return f"row {row + 1 if self._lines is None else self._lines[row]} (history {shown(''.join(marks))})"
 
     def select(self, mask: ArrayLike) -> "Captures":
         """The rows where `mask` is true, on the same occasions and sites."""
@@ -89,7 +86,7 @@ class Captures:
             lost=self.lost[keep],
             traits=self.traits[keep].reset_index(drop=True),
             ids=None if self.ids is None else self.ids[keep],
-            lines=np.flatnonzero(keep) + 1 if self.lines is None else self.lines[keep],
+            _lines=np.flatnonzero(keep) + 1 if self._lines is None else self._lines[keep],
         )
 
     def describe(self, by: By = None) -> dict[str, Any]:
@@ -129,7 +126,7 @@ class Captures:
             "sites": None if self.sites is None else len(self.sites.names),
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
-            "unusable_columns": dict(self.unusable),
+            "unusable_columns": dict(self._unusable),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(slice(g, g + 1))} for g, name in enumerate(groups)],

@@ -15,7 +15,7 @@ def checked(data: Captures) -> Captures:
     seen = np.bincount(data.row, minlength=len(data.freq)) > 0
     unseen = np.flatnonzero(~seen & (data.freq > 0))
     if len(unseen):
-        names = [data.name_of(row) for row in unseen[:3]]
+        names = [data._name_of(row) for row in unseen[:3]]
         more = [f"{len(unseen) - 3:,} more rows"] if len(unseen) > 3 else []
         animals = counted(int(data.freq[unseen].sum()), "animal")
         note = f"Left out {animals} never caught, with a history of all zeros: {listing(names + more)}."
@@ -42,4 +42,4 @@ def capture_name(data: Captures, capture: int) -> str:
     if data.sites is not None and data.site is not None:
         place = f" at site {shown(data.sites.names[data.site[capture]])}"
     when = shown(data.occasions["label"].iloc[data.occasion[capture]])
-    return f"{data.name_of(data.row[capture])}{place} on occasion {when}"
+    return f"{data._name_of(data.row[capture])}{place} on occasion {when}"

@@ -25,9 +25,9 @@ class Counts:
     occasions: pd.DataFrame  # (occasions, ...) `label`, `sampled`, and covariates
     notes: tuple[str, ...] = ()
     credit: str = ""
-    unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
+    _unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
 
-    def name_of(self, table: int) -> str:
+    def _name_of(self, table: int) -> str:
         """A table as a message should name it: 'group cars_morning'."""
         values = self.traits.iloc[table].dropna()
         return ", ".join(f"{name} {shown(value)}" for name, value in values.items()) or f"table {table + 1}"
@@ -74,7 +74,7 @@ class Counts:
             "sites": None,
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
-            "unusable_columns": dict(self.unusable),
+            "unusable_columns": dict(self._unusable),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(index == g)} for g, name in enumerate(groups)],

@@ -20,7 +20,7 @@ By = str | Sequence[str] | None
 
 def trait(data: Captures | Counts, name: str) -> pd.Series:
     """One column of `data.traits`, in any letter case, with a value for every row."""
-    known = [*data.traits.columns, *data.unusable]
+    known = [*data.traits.columns, *data._unusable]
     alike = [column for column in known if column.casefold() == name.casefold()]
     if name not in known and len(alike) == 1:
         name = alike[0]
@@ -30,12 +30,12 @@ def trait(data: Captures | Counts, name: str) -> pd.Series:
         if len(missing):
             more = f" ({len(missing)} rows lack it)" if len(missing) > 1 else ""
             raise InputError(
-                f"'{name}' is missing for {data.name_of(missing[0])}{more}. Fill it in, or leave such "
+                f"'{name}' is missing for {data._name_of(missing[0])}{more}. Fill it in, or leave such "
                 "rows out; to make them a group of their own, write a word such as 'unknown'."
             )
         return values
-    if name in data.unusable:
-        raise InputError(data.unusable[name])
+    if name in data._unusable:
+        raise InputError(data._unusable[name])
     if name in data.occasions.columns.drop(["label", "sampled"]):
         raise InputError(f"'{name}' describes occasions, not animals, so it cannot tell animals apart.")
     there = f"The columns are {listing(known, 20)}." if known else "They hold captures only."

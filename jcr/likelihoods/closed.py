@@ -85,18 +85,18 @@ def normal_nodes(occasions: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, np.log(weights / weights.sum())
 
 
-def closed_log_likelihood(size: Array, p: Array, caught: Array, seen: Array) -> Array:
+def closed_log_likelihood(N: Array, p: Array, caught: Array, seen: Array) -> Array:
     """log[N!/(N-n)! Π p_t^c_t (1-p_t)^(N-c_t)]: model Mt of Otis et al. (1978), or M0 for a scalar `p`.
 
     Args:
-        size: N, which need not be whole. Under `seen`, the result is -inf.
+        N: The size, which need not be whole. Under `seen`, the result is -inf.
         p: The capture probability, a scalar or (occasions,).
         caught: (occasions,) the animals caught on each occasion, c_t.
         seen: The number of distinct animals, n.
     """
     import jax.numpy as jnp  # the rest of this module serves NumPy without it
 
-    size, p, caught = (jnp.asarray(x, dtype=float) for x in (size, p, caught))
+    size, p, caught = (jnp.asarray(x, dtype=float) for x in (N, p, caught))
     if p.ndim and p.shape != caught.shape:
         raise InputError(wrong_length("p", p.size, caught.size, "occasion"))
     functions, possible = special(jnp), jnp.maximum(size, seen)

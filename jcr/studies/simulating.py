@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
 from jcr.errors import InputError
 from jcr.inference import compiling
@@ -91,7 +92,7 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
     traits = layout.group_table.iloc[sample.group[seen]].reset_index(drop=True)
     for column, name in enumerate(layout.covariates):
         traits[name] = sample.covariates[seen, column]
-    data = Captures.from_histories(
+    data = from_arrays(
         sample.histories[seen],
         freq=sample.freq[seen].astype(np.int64),
         lost=sample.lost[seen],

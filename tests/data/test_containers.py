@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from jcr.data import datasets
+from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
 from jcr.data.groups import split
 from jcr.data.sources import resolve
@@ -17,14 +18,14 @@ from jcr.errors import InputError, ResultWarning
 
 
 def test_arrays_lose_only_rows_without_animals(ch):
-    data = Captures.from_histories(
+    data = from_arrays(
         [[0, 0], [1, 0], [1, 1], [0, 1]],
         freq=[4, 0, 2, 1],
         traits={"x": [1, 2, 3, 4]},
         site=[[9, 9], [0, 9], [1, 0], [-1, 2]],
     )
     assert (ch(data), data.traits["x"].tolist(), data.site.tolist()) == (["11", "01"], [3, 4], [1, 0, 2])
-    assert data.name_of(1) == "row 4 (history 01)"
+    assert data._name_of(1) == "row 4 (history 01)"
     assert "4 animals never caught" in data.notes[0]
 
 
@@ -49,7 +50,7 @@ def test_a_simulation_may_catch_nothing():
 )
 def test_bad_arrays(histories, options, words):
     with pytest.raises(InputError, match=words):
-        Captures.from_histories(histories, **options)
+        from_arrays(histories, **options)
 
 
 def test_describe(load):
@@ -74,7 +75,7 @@ def test_split_and_select(load, ch):
     with pytest.raises(InputError, match="'plot' is missing for animal B"):
         split(data, ["plot"])
     chosen = data.select(index == 2)
-    assert (ch(chosen), chosen.name_of(1)) == (["10", "01"], "animal D")
+    assert (ch(chosen), chosen._name_of(1)) == (["10", "01"], "animal D")
     with pytest.raises(InputError, match="True or False"):
         data.select([0, 1, 2, 3])
 

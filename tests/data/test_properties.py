@@ -10,6 +10,7 @@ import pandas as pd
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
 from jcr.data.reading import read
 from jcr.errors import InputError, ResultWarning
@@ -95,7 +96,7 @@ def test_round_trip(seed, form):
     sampled = np.r_[True, rng.random(occasions - 1) < 0.7]
     caught = (rng.random((rows, occasions)) < 0.5) & sampled
     caught[:, 0] |= ~caught.any(axis=1)
-    data = Captures.from_histories(
+    data = from_arrays(
         caught,
         freq=rng.integers(1, 4, rows),
         lost=rng.random(rows) < 0.3,

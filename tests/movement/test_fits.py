@@ -9,6 +9,7 @@ import pytest
 from scipy import special, stats
 
 import jcr
+from jcr.data.arrays import from_arrays
 from jcr.data.sites import Sites
 
 # Listed out of order, and not from 0: along the line they are a, b, c.
@@ -19,7 +20,7 @@ MODEL = jcr.Movement(phi="~1", sigma="~sex", intervals=INTERVALS, centres=[105, 
 
 
 def fitted(histories, site, sex, **columns):
-    data = jcr.Captures.from_histories(histories, site=site, sites=SITES, traits={"sex": sex}, **columns)
+    data = from_arrays(histories, site=site, sites=SITES, traits={"sex": sex}, **columns)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jcr.ResultWarning)
         return jcr.fit(MODEL, data, seed=1, draws=DRAWS)

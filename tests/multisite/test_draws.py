@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import jcr
+from jcr.data.arrays import from_arrays
 from jcr.data.sites import Sites
 from jcr.models.demography import Rates
 from jcr.models.multisite.estimator import Posterior
@@ -33,7 +34,7 @@ SAMPLED = np.array([[1, 1], [0, 1], [0, 0]], bool)
 
 @pytest.fixture(scope="module")
 def census():
-    data = jcr.Captures.from_histories(
+    data = from_arrays(
         [[1, 0], [1, 1], [0, 1]], site=np.zeros((3, 2), int), sites=Sites(("a", "b", "c"), SAMPLED)
     )
     model = jcr.Multisite(unsampled=3)

@@ -10,6 +10,7 @@ import pytest
 
 import jcr
 from jcr import _fit
+from jcr.data.arrays import from_arrays
 from jcr.data.sites import Sites
 from jcr.models.multisite import estimator
 from jcr.studies.design import as_design
@@ -90,7 +91,7 @@ def test_covariates_of_sites_in_a_study_too_long_to_keep_every_draw(monkeypatch)
     age = np.arange(occasions) - entered
     present = (age >= 0) & (age < rng.geometric(0.25, entered.shape))
     p = sampled / (1 + np.exp(-0.8 + 0.5 * cover[:, None]))
-    data = jcr.Captures.from_histories(
+    data = from_arrays(
         present & (rng.random(present.shape) < p[home]),
         site=np.repeat(home[:, None], occasions, axis=1),
         sites=Sites(

@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import jcr
 from jcr.cli.main import main
+from jcr.data.arrays import from_arrays
 from jcr.models.options import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
@@ -73,7 +74,7 @@ def test_closed_replicates_allow_for_being_seen(x64):
 
 def test_multisite_replicates_respect_skipped_visits(x64):
     sampled = np.array([[1, 1, 1], [0, 0, 0], [1, 0, 1]], bool)
-    data = jcr.Captures.from_histories(
+    data = from_arrays(
         [[1, 0, 0], [1, 0, 1]],
         freq=[300, 300],
         site=[[0] * 3, [2] * 3],

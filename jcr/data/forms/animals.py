@@ -81,8 +81,8 @@ class Animals:
             ids=self.id.each(str, object) if self.id else None,
             site=site,
             sites=sites,
-            lines=table.lines,
-            unusable=unusable,
+            _lines=table.lines,
+            _unusable=unusable,
         )
 
     def _check_distinct(self, column: Column) -> None:

@@ -76,7 +76,7 @@ def read_counts(table: Table, listed: Listed | None) -> Counts:
         table.options.note(
             f"Row {table.lines[rows[0, -1]]} is the sum of the rows above. If it is a total, remove it."
         )
-    return Counts(c, m, r, traits, occasions, unusable=unusable | varying)
+    return Counts(c, m, r, traits, occasions, _unusable=unusable | varying)
 
 
 def _occasions(column: Column, dated: bool) -> tuple[np.ndarray, list[str]]:

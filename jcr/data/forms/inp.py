@@ -56,7 +56,7 @@ def read_inp(text: str, options: Options, listed: Listed | None) -> Captures:
         traits=pd.DataFrame(traits, index=range(len(record))),
         occasions=with_listed(occasions, listed),
         ids=comments.each(str, object)[record] if tagged else None,
-        lines=grid.lines[record],
+        _lines=grid.lines[record],
     )
 
 

@@ -68,7 +68,7 @@ def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Ca
         ids=ids,
         site=None if site is None else site[rows],
         sites=sites,
-        unusable=unusable | varying,
+        _unusable=unusable | varying,
     )
     loss_at = np.full(len(ids), len(occasions))
     np.minimum.at(loss_at, animal[lost], occasion[lost])
@@ -144,7 +144,7 @@ def _check_losses(data: Captures, loss_at: np.ndarray, lines: np.ndarray) -> Non
     np.maximum.at(last, data.row, data.occasion)
     for row in np.flatnonzero(data.lost & (last != loss_at))[:1]:
         raise InputError(
-            f"There is a loss of {data.name_of(row)} on occasion {shown(labels[loss_at[row]])}, when it was "
+            f"There is a loss of {data._name_of(row)} on occasion {shown(labels[loss_at[row]])}, when it was "
             "not caught. Only losses on capture belong in the data."
         )
 

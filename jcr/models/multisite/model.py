@@ -129,7 +129,7 @@ def _refuse_movers(data: Captures) -> None:
         places = listing(shown(data.sites.names[s]) for s in dict.fromkeys(data.site[data.row == moved[0]]))
         others = int(data.freq[moved].sum()) - 1
         raise InputError(
-            f"multisite takes every animal to stay in one site, but {data.name_of(moved[0])} was caught in "
+            f"multisite takes every animal to stay in one site, but {data._name_of(moved[0])} was caught in "
             f"sites {places}{f', and {others:,} more moved too' if others else ''}. Use the movement model, "
             "or leave such animals out with --drop-movers."
         )

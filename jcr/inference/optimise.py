@@ -11,6 +11,9 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from jcr.inference.bfgs import scale_by_bfgs
+from jcr.inference.matrices import eigenpairs
+
 Array = Any
 Objective = Callable[[Array], Array]
 
@@ -36,23 +39,26 @@ class _Search(NamedTuple):
     evaluations: Array
 
 
-def maximise(objective: Objective, start: Array, evaluations: Array = 500) -> Maximum:
+def maximise(objective: Objective, start: Array, evaluations: Array = 500, quick: bool = False) -> Maximum:
     """Climb by optax's L-BFGS, with at most `evaluations` (which may be traced) of the gradient.
+
+    `quick` is for large batches that need the height and not the curvature: full BFGS, stopped sooner.
 
     The line search is folded into the one loop: each pass evaluates once, and moves or shortens its step.
     A nested search would make every problem of a batch wait, at every step, for the slowest.
     """
     start = jnp.asarray(start, dtype=float)
     eps = float(jnp.finfo(start.dtype).eps)
-    lbfgs = optax.scale_by_lbfgs(memory_size=min(max(start.size, 6), 20))
-    empty = lbfgs.init(start)
+    scaling = scale_by_bfgs() if quick else optax.scale_by_lbfgs(memory_size=min(max(start.size, 6), 20))
+    empty = scaling.init(start)
 
     def flat(search: _Search, power: float) -> Array:
         steepest = jnp.max(jnp.abs(search.gradient), initial=0)
         return jnp.isfinite(search.loss) & (steepest <= eps**power * jnp.sqrt(1 + jnp.abs(search.loss)))
 
     def unfinished(search: _Search) -> Array:
-        return (search.evaluations < evaluations) & (search.step > _SHORTEST_STEP) & ~flat(search, 1 / 2)
+        arrived = flat(search, 1 / 3 if quick else 1 / 2)
+        return (search.evaluations < evaluations) & (search.step > _SHORTEST_STEP) & ~arrived
 
     def advance(search: _Search) -> _Search:
         move = search.step * search.direction
@@ -64,7 +70,7 @@ def maximise(objective: Objective, start: Array, evaluations: Array = 500) -> Ma
         better = (loss <= search.loss + 1e-4 * slope) | level
         better &= jnp.isfinite(loss) & jnp.all(jnp.isfinite(gradient))
 
-        update, memory = lbfgs.update(gradient, search.memory, point)
+        update, memory = scaling.update(gradient, search.memory, point)
         # A step with no curvature would spoil the memory: leave it out, and go on the same way, further.
         curved = (new_slope > slope) | (search.evaluations == 0)
         unspoilt = search.memory._replace(params=point, updates=gradient)
@@ -95,7 +101,7 @@ class Curvature(NamedTuple):
 def curvature(objective: Objective, point: Array) -> Curvature:
     """Decompose minus the Hessian. Ridges and parameters that ran to a boundary are both flat."""
     information = -jax.hessian(objective)(point)
-    values, vectors = jnp.linalg.eigh(jnp.nan_to_num(information, posinf=0, neginf=0))
+    values, vectors = eigenpairs(jnp.nan_to_num(information, posinf=0, neginf=0))
     # A flat direction keeps a curvature as large as the gradient that `maximise` tolerates.
     fixed = values > 3 * jnp.finfo(values.dtype).eps ** (1 / 3) * jnp.sqrt(1 + jnp.abs(values[-1]))
     inverse = jnp.where(fixed, 1 / jnp.where(fixed, values, 1), 0)
@@ -130,5 +136,5 @@ def standard_errors(outputs: Callable[[Array], Array], point: Array, curved: Cur
     se = jnp.where(unfixed, jnp.nan, jnp.sqrt(jnp.maximum(variance, 0)))
 
     ways = jnp.where(at_boundary[:, None], loose / jnp.where(at_boundary, drift, 1)[:, None], 0)
-    stopped = jnp.sum(jnp.linalg.eigvalsh(ways.T @ ways) > 0.01)
+    stopped = jnp.sum(eigenpairs(ways.T @ ways)[0] > 0.01)
     return Errors(value, se, unfixed & ~at_boundary, at_boundary, curved.rank + stopped)

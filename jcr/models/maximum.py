@@ -1,6 +1,7 @@
 """Maximum likelihood for open models: estimates, errors, and what the data cannot estimate."""
 
 from abc import abstractmethod
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -72,12 +73,13 @@ class Maximiser(OpenEstimator):
             )
         return super().checked()
 
-    def maximise(self, statistics: Any, start: Array, evaluations: Any = _EVALUATIONS) -> optimise.Maximum:
-        return optimise.maximise(lambda x: self.objective(statistics, x), start, evaluations)
+    def maximise(self, statistics: Any, evaluations: Any, quick: bool = False) -> optimise.Maximum:
+        objective = partial(self.objective, statistics)
+        return optimise.maximise(objective, self.start(statistics), evaluations, quick)
 
     def refit(self, statistics: Any) -> optimise.Maximum:
         """The maximum alone, for one of a large batch."""
-        return self.maximise(statistics, self.start(statistics))
+        return self.maximise(statistics, _EVALUATIONS, quick=True)
 
     @property
     def _coefficients(self) -> np.ndarray:
@@ -87,7 +89,7 @@ class Maximiser(OpenEstimator):
         def outputs(x: Array) -> Array:
             return jnp.concatenate([self.abundance(statistics, x)[0], self.demography.report(self.values(x))])
 
-        top = self.maximise(statistics, self.start(statistics), _EVALUATIONS * 5**attempt)
+        top = self.maximise(statistics, _EVALUATIONS * 5**attempt)
         curved = optimise.curvature(lambda x: self.objective(statistics, x), top.point)
         errors = optimise.standard_errors(outputs, top.point, curved)
         # A coefficient has no boundary. One that seems to is only small in the user's units.

@@ -17,7 +17,7 @@ from jcr.data.counts import Counts
 from jcr.errors import InputError
 from jcr.models.base import Problem, Settings
 from jcr.models.demography import OpenModel
-from jcr.models.formulas import Formula, parse_formula
+from jcr.models.formulas import Formula, parse_formula, quoted
 
 
 def patterns(
@@ -54,12 +54,8 @@ def patterns(
 
 def _apart_and_shared(formula: Formula, factors: Sequence[str]) -> tuple[str, str]:
     """The formula crossed with the groups, and the formula without them."""
-    terms = (":".join(_quoted(name) for name in term if name not in factors) for term in formula.terms)
+    terms = (":".join(quoted(name) for name in term if name not in factors) for term in formula.terms)
     kept = [term for term in dict.fromkeys(terms) if term]
     common = "+".join(kept)
     crossed = [f"({common})"] if len(kept) > 1 else kept
-    return "*".join([*crossed, *map(_quoted, factors)]), common or "1"
-
-
-def _quoted(name: str) -> str:
-    return name if name.isidentifier() and not name.startswith("_") else f"`{name}`"
+    return "*".join([*crossed, *map(quoted, factors)]), common or "1"

@@ -37,15 +37,16 @@ def test_a_batch_tells_estimable_confounded_and_boundary_outputs_apart(double):
     assert errors.confounded.tolist() == [[False, False, False, True]] * 2
 
 
-def test_it_climbs_a_curved_valley_and_admits_when_it_was_cut_short():
+@pytest.mark.parametrize("quick", [False, True])
+def test_it_climbs_a_curved_valley_and_admits_when_it_was_cut_short(quick):
     def valley(x):
         return -jnp.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
     with jax.enable_x64(True):
-        run = jax.jit(lambda start, most: maximise(valley, start, most))
+        run = jax.jit(lambda start, most: maximise(valley, start, most, quick))
         start = np.array([-1.2, 1, -1.2, 1, 0.5, 0.5])
         done, cut, broken = jax.device_get([run(start, 500), run(start, 5), run(start * np.nan, 500)])
     assert done.converged
-    np.testing.assert_allclose(done.point, 1, atol=1e-6)
+    np.testing.assert_allclose(done.point, 1, atol=1e-4 if quick else 1e-6)
     assert not cut.converged
     assert not broken.converged

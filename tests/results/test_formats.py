@@ -23,7 +23,7 @@ def assert_same(table, path):
         if pd.api.types.is_numeric_dtype(table[name]):
             np.testing.assert_allclose(table[name], column, rtol=1e-12)
         else:
-            assert table[name].fillna("").tolist() == column.fillna("").tolist()
+            assert table[name].fillna("").tolist() == column.astype(object).fillna("").tolist()
 
 
 def test_a_version_1_fit_opens_whole():

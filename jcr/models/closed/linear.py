@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jcr.inference.matrices import root_and_inverse
 from jcr.likelihoods.closed import Parts, alike, mixed, normal_nodes
 from jcr.models.closed.statistics import Statistics, hits_and_trials
 from jcr.models.closed.structure import Structure
@@ -69,5 +70,5 @@ def guess_coefficients(structure: Structure, counts: Tally, unseen: Array) -> Ar
     chance = (hits.sum() + 0.5) / (trials.sum() + 1)
     observed = (hits + chance) / (trials + 1)
     weighted = matrix.T * (trials * observed * (1 - observed)).ravel()
-    normal = weighted @ matrix + 0.01 * jnp.eye(matrix.shape[1])
-    return jnp.linalg.solve(normal, weighted @ jax.scipy.special.logit(observed).ravel())
+    _, inverse = root_and_inverse(weighted @ matrix + 0.01 * jnp.eye(matrix.shape[1]))
+    return inverse.T @ (inverse @ (weighted @ jax.scipy.special.logit(observed).ravel()))

@@ -52,6 +52,11 @@ print([name for name, x in before.items() if jax.config.values[name] != x])"""
     assert python(code).strip() == "[]"
 
 
+def test_a_terminal_that_lacks_a_letter_gets_an_escape(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "Olhos d'\\xc1gua" in python("from jcr.cli.main import main; main(['describe', 'harvestmen'])")
+
+
 def test_the_api_page_names_everything_public():
     page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
     modules = [getattr(jcr.likelihoods, name) for name in jcr.likelihoods.__all__]

@@ -52,7 +52,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     print(fit._text())
     for name, table in fit.tables.items():
-        if name == "posterior":  # a curve for plots
+        # A curve is for plots, and a test with too few animals has nothing to show.
+        if name == "posterior" or ("p_value" in table and table["p_value"].isna().all()):
             continue
         long = len(table) > _LONGEST_TABLE
         print(

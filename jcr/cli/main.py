@@ -1,6 +1,7 @@
 """The `jcr` command. Nothing here, or at the top of a command's module, imports JAX."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -49,6 +50,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in _COMMANDS:
         import_module(f"jcr.cli.{name}").add_command(commands)
     _cache_compilations()
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a label may have letters that the terminal's encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", jcr.ResultWarning)

@@ -50,9 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in _COMMANDS:
         import_module(f"jcr.cli.{name}").add_command(commands)
     _cache_compilations()
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a label may have letters that the terminal's encoding lacks
+    if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal's encoding may lack a label's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():

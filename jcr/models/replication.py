@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jcr.inference import variates
+from jcr.inference import batches, variates
 from jcr.likelihoods.open_population import present_unmarked, statistics
 from jcr.models.goodness import goodness_of_fit
 from jcr.models.layout import Array, Layout, Sample
@@ -61,13 +61,8 @@ class Replicator(ABC):
             histories, lost = self.histories(*inputs[:2])
             return function(self.animals._replace(histories=histories, lost=lost), inputs[2])
 
-        batches = -(-len(draws) * self.animals.histories.size // _MOST_AT_ONCE)
-        size = -(-len(draws) // batches)
-        index = np.minimum(
-            np.arange(batches * size), len(draws) - 1
-        )  # a short last batch would compile again
-        inputs = jax.random.split(key, len(draws))[index], draws[index], jnp.asarray(index)
-        return jax.tree.map(lambda x: x[: len(draws)], jax.lax.map(one, inputs, batch_size=size))
+        inputs = jax.random.split(key, len(draws)), jnp.asarray(draws), jnp.arange(len(draws))
+        return batches.each(one, inputs, max(1, _MOST_AT_ONCE // self.animals.histories.size))
 
 
 def first_success(key: Array, p: Array) -> Array:

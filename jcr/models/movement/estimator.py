@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jcr.inference import criteria
+from jcr.inference import batches, criteria
 from jcr.likelihoods import open_population
 from jcr.likelihoods.open_population import Statistics
 from jcr.models import support
@@ -133,10 +132,8 @@ class MovementSampler(SampledEstimator):
             )
             return turnover, missed + animals.caught
 
-        # A batch that divides the draws leaves no remainder to compile a second time.
         most = max(1, _CELLS_AT_ONCE // animals.by_pattern.caught.size)
-        batch = max(size for size in range(1, most + 1) if len(unseen) % size == 0)
-        return lax.map(one, (jax.random.split(key, len(unseen)), unseen, draws), batch_size=batch)
+        return batches.each(one, (jax.random.split(key, len(unseen)), unseen, draws), most)
 
     def _criteria(self, tracks: Tracks, integrals: Integrals, draws: tuple) -> tuple[Any, Array]:
         """The log likelihood of each kind of animal given that it was seen, followed by the whole."""

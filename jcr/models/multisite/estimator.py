@@ -1,15 +1,14 @@
 """What the two samplers of the multi-site posterior share: its likelihood, and the draws of its counts."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jcr.inference import criteria, variates
+from jcr.inference import batches, criteria, variates
 from jcr.likelihoods.multisite import log_seen_counts
 from jcr.likelihoods.open_population import Statistics, histories_and_seen, seen_probability
 from jcr.models import support
@@ -161,8 +160,10 @@ class MultisiteSampler(SampledEstimator):
 
     def draw(self, key: Array, statistics: SiteCounts, attempt: Array) -> tuple[Array, Any]:
         habitat, counts, keys = self.habitat, statistics.by_site, jax.random.split(key, 3)
-        draws = jax.tree.map(_join_chains, self.posterior(keys[0], statistics, attempt))
-        census = _in_batches(lambda key, x: self.census(key, counts, x), keys[1], draws, self.draws_at_once)
+        draws = jax.tree.map(batches.join, self.posterior(keys[0], statistics, attempt))
+        census = batches.in_batches(
+            lambda key, x: self.census(key, counts, x), keys[1], draws, self.draws_at_once
+        )
         totals, by_site = jnp.split(self.outputs.report(census), [self._totals], axis=-1)
         parts = [
             totals,
@@ -208,20 +209,5 @@ class MultisiteSampler(SampledEstimator):
         )
 
 
-def _join_chains(x: Array) -> Array:
-    return x.reshape(x.shape[0] * x.shape[1], *x.shape[2:])
-
-
 def _with_empty_stratum(x: Array) -> Array:
     return jnp.concatenate([x, jnp.zeros_like(x[..., :1, :])], axis=-2)
-
-
-def _in_batches(function: Callable[[Array, Any], Any], key: Array, draws: Any, size: int) -> Any:
-    """Apply `function(key, draws)` to about `size` draws at a time, which bounds the memory."""
-    number = len(jax.tree.leaves(draws)[0])
-    batches = -(-number // size)
-    if batches == 1:
-        return function(key, draws)
-    index = np.resize(np.arange(number), (batches, -(-number // batches)))
-    inputs = (jax.random.split(key, batches), jax.tree.map(lambda x: x[index], draws))
-    return jax.tree.map(lambda x: _join_chains(x)[:number], jax.lax.map(lambda x: function(*x), inputs))

@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from jcr.inference import gibbs, hmc, variates
+from jcr.inference import batches, gibbs, hmc, variates
 from jcr.likelihoods.open_population import Statistics, histories_and_seen, seen_probability
 from jcr.models.latent import Turnover, draw_turnover
 from jcr.models.layout import Array
@@ -49,12 +49,8 @@ class MarginalSampler(MultisiteSampler):
             rough_density, start, key, settings.chains, settings.draws, attempt, correction=correction
         )
         # The shift of site_mu needs p for every kind of site, too much to hold for all draws at once.
-        by_draw = jax.lax.map(
-            jax.vmap(lambda z: self.constrain(z, shared)[0]),
-            z.swapaxes(0, 1),
-            batch_size=self.draws_at_once // settings.chains + 1,
-        )
-        return jax.tree.map(lambda x: x.swapaxes(0, 1), by_draw)
+        by_draw = batches.each(lambda z: self.constrain(z, shared)[0], batches.join(z), self.draws_at_once)
+        return jax.tree.map(lambda x: x.reshape(*z.shape[:2], *x.shape[1:]), by_draw)
 
 
 class GibbsSampler(MultisiteSampler):

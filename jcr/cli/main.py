@@ -1,6 +1,8 @@
 """The `jcr` command. Nothing here, or at the top of a command's module, imports JAX."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -50,6 +52,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in _COMMANDS:
         import_module(f"jcr.cli.{name}").add_command(commands)
     _cache_compilations()
+    # Or the collector spends a second on JAX's long-lived objects, as they are imported and at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # the terminal's encoding may lack a label's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

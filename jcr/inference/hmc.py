@@ -12,9 +12,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from numpyro.infer.hmc import hmc
-from numpyro.infer.hmc_util import dual_averaging
-from numpyro.infer.util import ParamInfo
 
 from jcr.inference import laplace, variates
 from jcr.inference.matrices import root_and_inverse, times
@@ -66,6 +63,11 @@ def sample(
     With `correction`, the target is `log_density + correction`, but only the first is differentiated.
     The second is evaluated once at the end of each path, which it accepts or rejects (Liu 2001, 9.4.3).
     """
+    # Imported here, because a fit whose trace is cached never gets this far.
+    from numpyro.infer.hmc import hmc
+    from numpyro.infer.hmc_util import dual_averaging
+    from numpyro.infer.util import ParamInfo
+
     dim = start.size
     effort = 2 ** jnp.asarray(attempt, jnp.int32)
     steps = (leapfrog_steps(dim) if steps is None else steps) * effort

@@ -62,6 +62,8 @@ class Prior:
 
     def support(self) -> tuple[float, float]:
         """The bounds of a continuous scalar prior."""
+        if self.family == "beta":  # the default, known without the wait for NumPyro
+            return 0.0, 1.0
         support = self.distribution().support
         return float(getattr(support, "lower_bound", -np.inf)), float(getattr(support, "upper_bound", np.inf))
 

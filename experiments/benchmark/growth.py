@@ -57,6 +57,9 @@ SIZES = {
     "occasions": [
         ("jolly-seber", n, (time_fit, "jolly-seber", OPEN | {"occasions": n, "N": 100 * n})) for n in (6, 60)
     ],
+    "occasions at 500 sites": [
+        ("multisite", n, (time_fit, "multisite", SITES | {"sites": 500, "occasions": n})) for n in (6, 60)
+    ],
     "sites": [("multisite", n, (time_fit, "multisite", SITES | {"sites": n})) for n in (50, 500)],
     "stretches": [
         ("movement", n, (time_fit, "movement", LINE | {"stretches": n, "length": 30 * n})) for n in (6, 60)

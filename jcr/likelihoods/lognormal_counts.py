@@ -15,6 +15,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jcr.likelihoods.logarithm import log
+
 __all__ = ["poisson_lognormal"]
 
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
@@ -43,17 +45,17 @@ class Peak(NamedTuple):
         ratio = fall / jnp.maximum(self.rate, 1e-30)
         far = ratio + jnp.sqrt(2 * ratio)
         spread = math.sqrt(2 * fall)
-        return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, jnp.log(1 + far))
+        return -jnp.minimum(spread * self.sd, far), jnp.minimum(spread * self.width, log(1 + far))
 
 
 def peak(count: Any, mean: Any, sd: Any, iterations: int = 3) -> Peak:
     """Solve count - e^x = (x - mean) / sd², which is w + e^w = y in w = x + log sd², by Halley's method.
 
-    Two iterations give about seven digits, and three give all.
+    One iteration gives about two digits, two give seven, and three give all.
     """
     log_variance = 2 * jnp.log(sd)
     y = log_variance + mean + count * sd**2
-    w = jnp.minimum(y, jnp.log(jnp.maximum(y, 1)))
+    w = jnp.minimum(y, log(jnp.maximum(y, 1)))
     for _ in range(iterations):
         grown = jnp.exp(w)
         excess, slope = w + grown - y, 1 + grown
@@ -62,7 +64,7 @@ def peak(count: Any, mean: Any, sd: Any, iterations: int = 3) -> Peak:
 
 
 def _moments(area: Array, first: Array, second: Array) -> Moments:
-    return jnp.log(area), first / area, second / area
+    return log(area), first / area, second / area
 
 
 def _bent_hermite(top: Peak) -> Moments:
@@ -95,7 +97,7 @@ def _expansion(top: Peak) -> Moments:
     """Laplace's method and its next term. It is within about 0.01 for a count of 1, and better for more."""
     width = top.width
     third, fourth = top.rate * width**3, top.rate * width**4
-    log_area = jnp.log(math.sqrt(math.tau) * width) + third**2 * (5 / 24) - fourth / 8
+    log_area = log(math.sqrt(math.tau) * width) + third**2 * (5 / 24) - fourth / 8
     return log_area, width * third / -2, width**2 * (1 + third**2 * 1.25 - fourth / 2)
 
 
@@ -111,7 +113,7 @@ def _integral(rule: Callable[[Peak], Moments], iterations: int = 3) -> Callable[
         offset, precision = top.log_rate - mean, sd**-2
         height = count * top.log_rate - top.rate - offset**2 * precision / 2
         squared = offset**2 + 2 * offset * first + second
-        value = height + log_area - jnp.log(math.sqrt(math.tau) * sd)
+        value = height + log_area - log(math.sqrt(math.tau) * sd)
         return value, (offset + first) * precision, (squared * precision - 1) * (1 / sd)
 
     @jax.custom_jvp
@@ -126,7 +128,7 @@ def _integral(rule: Callable[[Peak], Moments], iterations: int = 3) -> Callable[
     return lambda *args: integral(*(jnp.asarray(x, dtype=float) for x in args))
 
 
-_with_count, _roughly_with = _integral(_bent_hermite), _integral(_expansion, 2)
+_with_count, _roughly_with = _integral(_bent_hermite), _integral(_expansion, 1)
 _without_count, _roughly_without = _integral(_trapezoid), _integral(lambda top: _trapezoid(top, 24, 8), 2)
 
 

@@ -28,6 +28,7 @@ from jcr.status import Status
 
 _MOST_SITE_OCCASIONS = 3000  # past this many, N_site_t is a table, and its draws are not kept
 _CELLS_AT_ONCE = 2_000_000
+_DRAWS_AT_ONCE = 200  # with more, a study's batch falls out of a CPU's caches
 
 
 class Posterior(NamedTuple):
@@ -72,7 +73,7 @@ class MultisiteSampler(SampledEstimator):
         """How many draws' counts may be in memory together."""
         strata = len(self.habitat.names if self.by_site_and_occasion else self.habitat.example)
         cells = len(self.layout.groups) * (strata * self.layout.occasions + len(self.habitat.names))
-        return max(1, _CELLS_AT_ONCE // cells)
+        return max(1, min(_CELLS_AT_ONCE // cells, _DRAWS_AT_ONCE))
 
     @cached_property
     def quantities(self) -> Sequence[Quantity]:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 
 from jcr.inference import variates
 from jcr.inference.rejection import until_accepted
+from jcr.likelihoods.logarithm import log
 from jcr.likelihoods.lognormal_counts import Peak, log_none, peak
 from jcr.likelihoods.multisite import log_empty
 from jcr.models.layout import Array
@@ -37,7 +38,7 @@ def draw_log_rate(key: Array, count: Array, mean: Array, sd: Array) -> Array:
         # Lay the two tails' areas on either side of the flat top, and invert the one that is hit.
         spot = left + left_scale + u * (right + right_scale - left - left_scale)
         edge, scale = jnp.clip(spot, left, right), jnp.where(spot < left, left_scale, right_scale)
-        hat_fall = -jnp.log(1 - (spot - edge) / scale)
+        hat_fall = -log(1 - (spot - edge) / scale)
         step = edge + scale * hat_fall
         return step, jnp.isnan(spot) | (v <= jnp.exp(hat_fall - Peak(0 * rate, rate, sd).fall(step)))
 

@@ -15,6 +15,7 @@ from jcr.models.base import Problem
 from jcr.models.closed.closure import closure_table, spans
 from jcr.models.goodness import goodness_of_fit
 from jcr.models.layout import observe
+from jcr.models.matching import matched
 from jcr.models.options import as_model, check_seed, describe_model, make_settings
 from jcr.models.simulation import whole_number
 from jcr.results.check import Check
@@ -53,7 +54,8 @@ def check(
             is a parametric bootstrap, which refits every data set to measure overdispersion.
         replicates: The data sets to simulate. With 0 nothing is fitted, and only the tests are made.
     """
-    model, data, by = as_model(model), resolve(data), as_columns(by)
+    by = as_columns(by)
+    (model,), data = matched([as_model(model)], resolve(data), by)
     replicates, seed = whole_number(replicates, "replicates", 0, 100_000), check_seed(seed)
     if not isinstance(data, Captures):
         raise InputError("check needs each animal's capture history, and these data are counts by occasion.")

@@ -15,6 +15,7 @@ from jcr.data.text import label, listing
 from jcr.errors import InputError, ResultWarning
 from jcr.models.base import Model, Problem
 from jcr.models.layout import Layout
+from jcr.models.matching import matched
 from jcr.models.options import as_model, check_seed, describe_model, make_settings
 from jcr.results.comparison import Comparison, rank
 from jcr.results.fit import Fit
@@ -54,10 +55,12 @@ def compare(
     if isinstance(models, Mapping | list | tuple):
         labelled = _labelled(models)
         _same("family", {name: model._name for name, model in labelled.items()})
+        dated, data = matched(list(labelled.values()), data, by)
+        labelled = dict(zip(labelled, dated, strict=True))
         groups = list(dict.fromkeys(name for model in labelled.values() for name in model._groups(data, by)))
         problems = {name: model._prepare(data, groups, settings(model)) for name, model in labelled.items()}
     else:
-        model = as_model(models)
+        (model,), data = matched([as_model(models)], data, by)
         problems = dict(model._candidates(data, by, settings(model)))
     _check_comparable(problems)
     estimator = next(iter(problems.values())).estimator

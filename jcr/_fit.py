@@ -14,6 +14,7 @@ from jcr.data.text import listing
 from jcr.errors import ResultWarning
 from jcr.inference.summary import LEAST_ESS, MOST_R_HAT, mixed
 from jcr.models.base import Estimate, Estimator, Problem
+from jcr.models.matching import matched
 from jcr.models.options import as_model, check_seed, describe_model, has_own_priors, make_settings
 from jcr.results.fit import Fit
 from jcr.results.provenance import versions
@@ -45,7 +46,7 @@ def fit(
         chains: For samplers.
         draws: Kept from each chain. Chains that mix badly are run again, longer, and thinned to this.
     """
-    model, data = as_model(model), resolve(data)
+    (model,), data = matched([as_model(model)], resolve(data), as_columns(by))
     settings = make_settings(model, method, interval, level, chains, draws)
     problem = model._prepare(data, as_columns(by), settings)
     result = solve(problem, data, check_seed(seed))

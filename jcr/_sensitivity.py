@@ -16,6 +16,7 @@ from jcr.errors import InputError, ResultWarning
 from jcr.models.base import Problem
 from jcr.models.closed.exact import ExactSum
 from jcr.models.closed.grid import exact_grid
+from jcr.models.matching import matched
 from jcr.models.options import as_model, check_seed, make_settings
 
 _MOST_FITS = 100_000
@@ -56,11 +57,13 @@ def sensitivity(
     settings, seed = make_settings(model, method, interval, level, chains, draws), check_seed(seed)
     if settings.method == "ml":
         raise InputError("The ml method has no priors to vary. Use a Bayesian method.")
-    variants = [dataclasses.replace(model, priors={**(model.priors or {}), **c}) for c in combinations]  # type: ignore[type-var]
+    tried = [{**(model.priors or {}), **combination} for combination in combinations]
     names = list(dict.fromkeys(name for combination in combinations for name in combination))
 
     tables = []
-    for label, one in _data_sets(data).items():
+    for label, read in _data_sets(data).items():
+        (dated,), one = matched([model], read, as_columns(by))
+        variants = [dataclasses.replace(dated, priors=each) for each in tried]  # type: ignore[type-var]
         first = variants[0]._prepare(one, as_columns(by), settings)
         if isinstance(first.estimator, ExactSum):
             table = exact_grid(first.estimator, first.statistics, variants, names)

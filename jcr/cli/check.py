@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, reading
 
 
 def add_command(commands: Any) -> None:
@@ -18,7 +18,7 @@ def add_command(commands: Any) -> None:
         "jcr check cjs dipper.csv --by sex --replicates 0",
     )
     flags.add_model(parser)
-    flags.add_data(parser)
+    reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument(
         "--replicates",
@@ -29,7 +29,7 @@ def add_command(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    data, model = flags.read_data(arguments), flags.make_model(arguments)
+    data, model = reading.read_data(arguments), flags.make_model(arguments)
     result = jcr.check(model, data, replicates=arguments.replicates, **flags.fitting_options(arguments))
     if arguments.json:
         flags.print_json(

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, reading
 from jcr.models.registry import build_model
 
 # Options of text, such as formulas, may be repeated. Every combination is then a model.
@@ -24,7 +24,7 @@ def add_command(commands: Any) -> None:
         "jcr compare cjs dipper.csv --method ml --c-hat 1.3",
     )
     flags.add_model(parser, repeated=_REPEATED)
-    flags.add_data(parser)
+    reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument(
         "--c-hat", type=float, help="overdispersion, from `jcr check`: ranks ml fits by QAICc"
@@ -49,7 +49,7 @@ def _models(arguments: argparse.Namespace) -> Any:
 def run(arguments: argparse.Namespace) -> None:
     from jcr.results.display import as_text
 
-    data, models = flags.read_data(arguments), _models(arguments)
+    data, models = reading.read_data(arguments), _models(arguments)
     result = jcr.compare(models, data, c_hat=arguments.c_hat, **flags.fitting_options(arguments))
     if arguments.json:
         flags.print_json(

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from jcr.cli import flags
+from jcr.cli import flags, reading
 from jcr.errors import InputError
 
 
@@ -20,7 +20,7 @@ def add_command(commands: Any) -> None:
         "write data as RMark's CSV form or as a MARK file",
         "jcr convert field-sheet.xlsx --out captures.inp",
     )
-    flags.add_data(parser, by=False)
+    reading.add_data(parser, by=False)
     add_output(parser, required=True)
 
 
@@ -61,6 +61,6 @@ def write_data(data: Any, out: str, overwrite: bool) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    written = write_data(flags.read_data(arguments), arguments.out, arguments.overwrite)
+    written = write_data(reading.read_data(arguments), arguments.out, arguments.overwrite)
     if arguments.json:
         flags.print_json({"files": written})

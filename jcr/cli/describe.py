@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from jcr.cli import flags
+from jcr.cli import flags, reading
 
 
 def add_command(commands: Any) -> None:
@@ -15,7 +15,7 @@ def add_command(commands: Any) -> None:
         "jcr describe harvestmen",
         "jcr describe birds.inp --inp-groups male,female",
     )
-    flags.add_data(parser)
+    reading.add_data(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
     from jcr.data.text import counted, listing
     from jcr.results.display import as_text
 
-    facts = flags.read_data(arguments).describe(arguments.by)
+    facts = reading.read_data(arguments).describe(arguments.by)
     if arguments.json:
         flags.print_json(facts)
         return

@@ -1,10 +1,11 @@
 """`jcr fit`."""
 
 import argparse
+from dataclasses import replace
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, reading
 
 _CRITERIA = ("log_likelihood", "deviance", "df", "aic", "dic")  # always keys of the JSON
 _LONGEST_TABLE = 40
@@ -21,7 +22,7 @@ def add_command(commands: Any) -> None:
         "jcr fit schnabel campus-vehicles --by group",
     )
     flags.add_model(parser)
-    flags.add_data(parser)
+    reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument("--out", metavar="DIR", help="write tables, draws and a report there")
     parser.add_argument("--overwrite", action="store_true", help="let --out replace an earlier fit")
@@ -30,12 +31,13 @@ def add_command(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from jcr.results.display import as_text
 
-    data, model = flags.read_data(arguments), flags.make_model(arguments)
+    data, model = reading.read_data(arguments), flags.make_model(arguments)
     if arguments.out is not None:
         from jcr.results.saved_fit import check_free
 
         check_free(arguments.out, arguments.overwrite)  # before the wait, not after it
     fit = jcr.fit(model, data, **flags.fitting_options(arguments))
+    fit = replace(fit, warnings=[*arguments.remarks, *fit.warnings])
     if arguments.out is not None:
         fit.save(arguments.out, overwrite=arguments.overwrite)
     if arguments.json:

@@ -3,10 +3,11 @@
 import argparse
 import json
 import tomllib
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from jcr.errors import InputError
+from jcr.errors import InputError, ResultWarning
 from jcr.models.registry import MODELS, build_model
 
 
@@ -37,6 +38,11 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"write numbers with commas between, not {text!r}") from None
 
 
+def numbers_or_word(text: str) -> list[float] | str:
+    """A list of numbers, or a word such as `days` for the model to check."""
+    return text if text.strip()[:1].isalpha() else numbers(text)
+
+
 def pairs(items: Iterable[str] | None, flag: str) -> dict[str, str]:
     """Repeated `NAME=VALUE` flags as a table."""
     found: dict[str, str] = {}
@@ -60,43 +66,6 @@ def design_value(text: str) -> Any:
     return text
 
 
-_READING: dict[str, dict[str, Any]] = {
-    "form": {"help": "histories, matrix, records, counts or inp (default: recognised from the content)"},
-    "sites": {"metavar": "FILE", "help": "every site searched, for the spatial models"},
-    "occasions": {"metavar": "FILE", "help": "a row for each occasion, with covariates such as effort"},
-    "inp_groups": {"metavar": "A,B", "help": "the groups that a MARK file counts"},
-    "inp_covariates": {"metavar": "A,B", "help": "the covariates that follow them"},
-    "pad": {"type": int, "metavar": "T", "help": "restore dropped leading zeros, up to T occasions"},
-    "letters": {"help": "characters besides 1 that mean a capture"},
-    "date_order": {"metavar": "ORDER", "help": "dmy, mdy or ymd, where dates fit more than one"},
-    "decimal": {"metavar": "MARK", "help": ". or , where numbers fit both"},
-    "encoding": {"help": "of a text file, such as cp1252"},
-    "sheet": {"help": "of a workbook, by name or number"},
-}
-
-
-def add_data(parser: Any, by: bool = True) -> None:
-    """DATA, `--by` and the options of reading."""
-    parser.add_argument("data", metavar="DATA", help="a file, or a bundled data set such as harvestmen")
-    if by:
-        parser.add_argument(
-            "--by", action="append", metavar="COLUMN", help="a separate N for each value of a column"
-        )
-    reading = parser.add_argument_group("reading")
-    reading.add_argument(
-        "--columns", action="append", metavar="ROLE=NAME", help="name a column, as in id=ring"
-    )
-    for name, options in _READING.items():
-        reading.add_argument(f"--{name.replace('_', '-')}", **options)
-
-
-def read_data(arguments: argparse.Namespace) -> Any:
-    from jcr.data.sources import resolve
-
-    options = {name: getattr(arguments, name) for name in _READING}
-    return resolve(arguments.data, columns=pairs(arguments.columns, "--columns"), **options)
-
-
 def _switch(words: str) -> dict[str, Any]:
     return {"action": "store_true", "default": None, "help": words}
 
@@ -107,11 +76,15 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
     "phi": {"metavar": "FORMULA", "help": "survival"},
     "entry": {"metavar": "FORMULA", "help": "the share of N first present at each occasion"},
     "intervals": {
-        "type": numbers,
+        "type": numbers_or_word,
         "metavar": "1,2,1",
-        "help": "times between occasions; phi is then for one unit",
+        "help": "times between occasions, or from dates: days, weeks, months or years; phi is for one unit",
     },
-    "periods": {"type": numbers, "metavar": "5,5,5", "help": "robust: the occasions in each primary period"},
+    "periods": {
+        "type": numbers_or_word,
+        "metavar": "5,5,5",
+        "help": "robust: the occasions in each primary period, or from dates: week, month, year or gap=3",
+    },
     "emigration": {"metavar": "KIND", "help": "robust: none, random or markov temporary emigration"},
     "leave": {"metavar": "FORMULA", "help": "robust: the chance that an available animal goes away"},
     "stay_away": {"metavar": "FORMULA", "help": "robust: the chance that it stays away"},
@@ -140,14 +113,26 @@ MODEL_OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+class _Last(argparse.Action):
+    """Keeps the last value of a repeated flag, and says so."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if (earlier := getattr(namespace, self.dest)) not in (None, values):
+            remark = f"{flag} was given more than once, so {earlier} was dropped for {values}."
+            remark += " To fit and rank each of them, use `jcr compare`." * (self.type is None)
+            warnings.warn(remark, ResultWarning, stacklevel=2)
+            namespace.remarks = (*namespace.remarks, remark)
+        setattr(namespace, self.dest, values)
+
+
 def add_model(parser: Any, repeated: Iterable[str] = ()) -> None:
     """MODEL and its options. Those named in `repeated` collect into lists."""
     parser.add_argument("model", metavar="MODEL", help=", ".join(MODELS))
     group = parser.add_argument_group("model")
     for name, options in MODEL_OPTIONS.items():
-        group.add_argument(
-            f"--{name.replace('_', '-')}", **options | ({"action": "append"} if name in repeated else {})
-        )
+        action = "append" if name in repeated else _Last
+        group.add_argument(f"--{name.replace('_', '-')}", **{"action": action} | options)
+    parser.set_defaults(remarks=())
     group.add_argument(
         "--prior", action="append", metavar="NAME=SPEC", help='such as N=jeffreys or "p=beta(2,8)"'
     )

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags, plot
+from jcr.cli import flags, plot, reading
 
 
 def add_command(commands: Any) -> None:
@@ -17,7 +17,7 @@ def add_command(commands: Any) -> None:
         'jcr sensitivity closed campus-vehicles --prior N=jeffreys --prior "N=poisson(300)" --json',
     )
     flags.add_model(parser)
-    flags.add_data(parser)
+    reading.add_data(parser)
     parser.add_argument("more", nargs="*", metavar="MORE", help="further data sets, read in the same way")
     flags.add_fitting(parser)
     plot.add_flag(parser)
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     for item in arguments.prior or ():
         for name, spec in flags.pairs([item], "--prior").items():
             grid.setdefault(name, []).append(spec)
-    data = {source: flags.read_data(changed(data=source)) for source in [arguments.data, *arguments.more]}
+    data = {source: reading.read_data(changed(data=source)) for source in [arguments.data, *arguments.more]}
     table = jcr.sensitivity(
         flags.make_model(changed(prior=None)), data, grid, **flags.fitting_options(arguments)
     )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import label, listing, natural_key
+from jcr.data.text import label, listing, natural_key, nearest
 from jcr.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,7 +39,8 @@ def trait(data: Captures | Counts, name: str) -> pd.Series:
     if name in data.occasions.columns.drop(["label", "sampled"]):
         raise InputError(f"'{name}' describes occasions, not animals, so it cannot tell animals apart.")
     there = f"The columns are {listing(known, 20)}." if known else "They hold captures only."
-    raise InputError(f"The data have no column '{name}'. {there}")
+    terms = [*known, *data.occasions.columns.drop(["label", "sampled"]), "time", "trend"]
+    raise InputError(f"The data have no column '{name}'.{nearest(name, terms)} {there}")
 
 
 def split(data: Captures | Counts, columns: By = ()) -> tuple[np.ndarray, pd.DataFrame, tuple[str, ...]]:

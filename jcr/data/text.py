@@ -1,6 +1,7 @@
 """Users' own words: as labels, in messages, and in files that a spreadsheet will open."""
 
 import datetime
+import difflib
 import os
 import re
 from collections.abc import Iterable
@@ -47,6 +48,13 @@ def listing(values: Iterable[Any], most: int = 6) -> str:
     if len(items) > most:
         words.append(f"{len(items) - most:,} more")
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def nearest(word: Any, names: Iterable[Any]) -> str:
+    """A sentence to add to a refusal, if one of the names is close to a mistyped word."""
+    known = {str(name).casefold(): str(name) for name in names}
+    close = difflib.get_close_matches(str(word)[:100].casefold(), known, n=1, cutoff=0.6)
+    return f" Did you mean '{shown(known[close[0]])}'?" if close else ""
 
 
 def counted(number: int, noun: str) -> str:

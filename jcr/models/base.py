@@ -102,6 +102,12 @@ class Model(ABC):
 
     _name: ClassVar[str]
     _methods: ClassVar[tuple[str, ...]]  # the default comes first
+    _abundance: ClassVar[bool] = True  # it estimates N
+
+    @property
+    def _open(self) -> bool:
+        """Whether it estimates survival between occasions."""
+        return hasattr(self, "intervals")
 
     @abstractmethod
     def _estimator(self, layout: Layout, settings: Settings) -> Estimator:

@@ -15,7 +15,7 @@ from jcr.models.base import Model, Problem, Settings
 from jcr.models.formulas import Formula, parse_formula, quoted
 from jcr.models.layout import observe
 from jcr.models.priors import Priors
-from jcr.models.simulation import check_intervals
+from jcr.models.simulation import check_timing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,7 @@ class FormulaModel(Model):
 
     p: str = "~1"
     phi: str = "~time"
-    intervals: Sequence[float] | None = None
+    intervals: Sequence[float] | str | None = None
     priors: Any = None
 
     _formulas: ClassVar[tuple[str, ...]]
@@ -36,7 +36,7 @@ class FormulaModel(Model):
     def __post_init__(self) -> None:
         for name in self._formulas:
             object.__setattr__(self, name, parse_formula(getattr(self, name), name).text)
-        object.__setattr__(self, "intervals", check_intervals(self.intervals))
+        object.__setattr__(self, "intervals", check_timing(self.intervals))
         effects = [f"{name}_effects" for name in self._formulas if name in self._logit_linear]
         object.__setattr__(self, "priors", Priors(self.priors, [*self._prior_names, *effects], self._name))
 

@@ -41,6 +41,8 @@ def make_settings(
         raise InputError(
             f"This {model._name} model has no method {method!r}. Use {' or '.join(model._methods)}."
         )
+    if study:
+        timetable(model)
     if interval not in ("hpd", "equal-tail"):
         raise InputError(f"The interval must be hpd or equal-tail, not {interval!r}.")
     if not isinstance(level, Real) or not 0 < float(level) < 1:
@@ -66,7 +68,11 @@ def has_own_priors(model: Model) -> bool:
 
 def timetable(model: Model) -> dict[str, Any]:
     """The options of a model that say when sampling happens, which its simulator needs too."""
-    return {name: x for name, x in describe_model(model).items() if name in ("intervals", "periods")}
+    found = {name: x for name in ("intervals", "periods") if (x := getattr(model, name, None)) is not None}
+    for name, x in found.items():
+        if isinstance(x, str):
+            raise InputError(f"Simulated data have no dates, so {name} must be a list of numbers, not {x}.")
+    return plain(found)
 
 
 def plain(value: Any) -> Any:

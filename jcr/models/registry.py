@@ -1,7 +1,8 @@
 """The names of the command line and of design files. A module is imported only when it is used."""
 
 import dataclasses
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
@@ -36,18 +37,32 @@ def _load(path: str) -> Any:
     return getattr(import_module(f"jcr.models.{module}"), name)
 
 
+def _usual(name: Any) -> Any:
+    """A model's own name, given it in any letter case, as its class, or as MARK has it."""
+    spellings = {known.replace("-", ""): known for known in MODELS} | {"popan": "jolly-seber"}
+    return spellings.get(re.sub(r"[-_ ]", "", name.casefold()), name) if isinstance(name, str) else name
+
+
+def _nearest(word: Any, names: Iterable[str]) -> str:
+    from jcr.data.text import nearest  # imports pandas, which `jcr --help` need not wait for
+
+    return nearest(word, names)
+
+
 def model_class(name: Any) -> Any:
     """The class of the model with this name."""
-    if name not in MODELS:
-        raise InputError(f"There is no model {name!r}. The models are {', '.join(MODELS)}.")
+    if (name := _usual(name)) not in MODELS:
+        hint = _nearest(name, [*MODELS, "popan"])
+        raise InputError(f"There is no model {name!r}.{hint} The models are {', '.join(MODELS)}.")
     return _load(_FAMILIES[name][0])
 
 
 def simulator_class(name: Any) -> Any:
     """The class of the simulator with this name."""
     paths = {name: simulator for name, (_, simulator) in _FAMILIES.items() if simulator}
-    if not isinstance(name, str) or name not in paths:
-        raise InputError(f"Data cannot be simulated from {name!r}. Use one of {', '.join(paths)}.")
+    if not isinstance(name, str) or (name := _usual(name)) not in paths:
+        hint = "" if name in MODELS else _nearest(name, paths)
+        raise InputError(f"Data cannot be simulated from {name!r}.{hint} Use one of {', '.join(paths)}.")
     return _load(paths[name])
 
 
@@ -63,5 +78,5 @@ def build_model(name: Any, options: Mapping[str, Any]) -> Any:
     for option in options:
         if option not in known:
             has = f"Its options are {', '.join(known)}." if known else "It has none."
-            raise InputError(f"{name} has no option {option!r}. {has}")
+            raise InputError(f"{name} has no option {option!r}.{_nearest(option, known)} {has}")
     return cls(**options)

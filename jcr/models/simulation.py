@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jcr.data.schedule import check_unit
 from jcr.errors import InputError
 from jcr.likelihoods.shapes import wrong_length
 from jcr.models.layout import Array, Layout, Sample
@@ -65,6 +66,11 @@ def check_intervals(intervals: Any, occasions: int | None = None) -> tuple[float
     if occasions is not None and len(intervals) != occasions - 1:
         raise InputError(wrong_length("intervals", len(intervals), occasions - 1, "interval"))
     return tuple(map(float, intervals))
+
+
+def check_timing(intervals: Any) -> Any:
+    """Check a model's `intervals`: numbers, or a unit that stands for the gaps between the data's dates."""
+    return check_unit(intervals) if isinstance(intervals, str) else check_intervals(intervals)
 
 
 def planned_layout(scenario: Scenario) -> Layout:

@@ -36,6 +36,7 @@ class CJS(FormulaModel):
     _name: ClassVar[str] = "cjs"
     _methods: ClassVar[tuple[str, ...]] = ("hmc", "ml")
     _formulas: ClassVar[tuple[str, ...]] = ("p", "phi")
+    _abundance: ClassVar[bool] = False
     _by_animal: ClassVar[bool] = True
     _prior_names: ClassVar[tuple[str, ...]] = _formulas
 

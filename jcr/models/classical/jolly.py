@@ -14,7 +14,7 @@ from jcr.models.direct import DirectEstimator, need_occasions, screen
 from jcr.models.layout import Array, Layout, Sample
 from jcr.models.points import summarised
 from jcr.models.quantities import Quantity
-from jcr.models.simulation import check_intervals
+from jcr.models.simulation import check_intervals, check_timing
 from jcr.models.tally import Tally, before, count_animals, repeat_captures, tally
 from jcr.models.turnover_points import Schedule, labels, out_of_range
 
@@ -29,13 +29,13 @@ class Jolly(Model):
         intervals: The times between occasions. With them, phi is survival for one unit of time.
     """
 
-    intervals: Sequence[float] | None = None
+    intervals: Sequence[float] | str | None = None
 
     _name = "jolly"
     _methods = ("exact",)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "intervals", check_intervals(self.intervals))
+        object.__setattr__(self, "intervals", check_timing(self.intervals))
 
     def _estimator(self, layout: Layout, settings: Settings) -> Estimator:
         need_occasions(self._name, layout, 3)

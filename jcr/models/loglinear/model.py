@@ -12,7 +12,7 @@ from jcr.models.direct import check_switch, need_occasions
 from jcr.models.layout import Layout
 from jcr.models.loglinear.report import ReportingEstimator
 from jcr.models.loglinear.terms import build_columns, parse_terms
-from jcr.models.simulation import check_intervals
+from jcr.models.simulation import check_intervals, check_timing
 
 MOST_OCCASIONS = 16
 MOST_OCCASIONS_IN_A_STUDY = 10
@@ -37,14 +37,14 @@ class LogLinear(Model):
     terms: str | Sequence[str] = "main"
     drop_negative: bool = False
     evans_bonett: bool = False
-    intervals: Sequence[float] | None = None
+    intervals: Sequence[float] | str | None = None
 
     _name = "loglinear"
     _methods = ("ml",)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", ",".join(parse_terms(self.terms)))
-        object.__setattr__(self, "intervals", check_intervals(self.intervals))
+        object.__setattr__(self, "intervals", check_timing(self.intervals))
         check_switch("drop_negative", self.drop_negative)
         check_switch("evans_bonett", self.evans_bonett)
 
@@ -66,6 +66,10 @@ class LogLinear(Model):
         build_columns(parse_terms(self.terms), layout.sampled)
         check_intervals(self.intervals, layout.occasions)
         return ReportingEstimator(self, layout, settings)
+
+    @property
+    def _open(self) -> bool:
+        return "exit" in parse_terms(self.terms)
 
     def _likelihood(self) -> dict[str, bool]:
         return {"evans_bonett": self.evans_bonett}

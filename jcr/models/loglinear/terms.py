@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jcr.data.text import listing, shown
+from jcr.data.text import listing, nearest, shown
 from jcr.errors import InputError
 
 NAMES = ("main", "equal", "entry", "exit", "trap", "darroch", "chao")
@@ -34,8 +34,8 @@ def parse_terms(terms: Any) -> tuple[str, ...]:
     for term in found:
         if term not in NAMES and not _NUMBERED.fullmatch(term):
             raise InputError(
-                f"There is no term '{shown(term)}'. Use {', '.join(NAMES)}, pooled occasions such as 2+3, "
-                "or an interaction such as 1:2."
+                f"There is no term '{shown(term)}'.{nearest(term, NAMES)} Use {', '.join(NAMES)}, pooled "
+                "occasions such as 2+3, or an interaction such as 1:2."
             )
     capture = [term for term in found if term == "main" or _is_pool(term)]
     if "equal" in found and capture:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
+from jcr.data.schedule import check_rule
 from jcr.errors import InputError
 from jcr.models.base import Estimator, Problem, Settings
 from jcr.models.demography import OpenModel
@@ -24,7 +25,8 @@ class Robust(OpenModel):
     """Pollock's robust design: open between primary periods, and closed within each.
 
     Args:
-        periods: The number of occasions in each primary period, such as [5, 5, 5].
+        periods: The number of occasions in each primary period, such as [5, 5, 5]. With dates,
+            "week", "month", "year", or "gap=3" for a new period after more than 3 days.
         p: The formula for capture probability on one occasion. `~period` gives each period its own, and
             `~time` each occasion.
         phi: The formula for survival from one period to the next. Here and below, `time` is the period.
@@ -38,7 +40,7 @@ class Robust(OpenModel):
     """
 
     p: str = "~period"
-    periods: Sequence[int] | None = None
+    periods: Sequence[int] | str | None = None
     emigration: str = "none"
     leave: str | None = None
     stay_away: str | None = None
@@ -57,7 +59,12 @@ class Robust(OpenModel):
         return ("N", *self._formulas)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "periods", check_periods(self.periods, self.intervals))
+        gaps = None if isinstance(self.intervals, str) else self.intervals
+        object.__setattr__(
+            self,
+            "periods",
+            check_rule(self.periods) if isinstance(self.periods, str) else check_periods(self.periods, gaps),
+        )
         if not isinstance(self.emigration, str) or self.emigration not in EMIGRATION:
             raise InputError(f"emigration must be none, random or markov, not {self.emigration!r}.")
         for name in _MOVES:

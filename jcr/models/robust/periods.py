@@ -41,7 +41,8 @@ def check_periods(periods: Any, intervals: Any = None) -> tuple[int, ...]:
     """Check the numbers of occasions in the primary periods, and the times between those."""
     if periods is None:
         raise InputError(
-            "robust needs periods: the number of occasions in each primary period, such as 5,5,5."
+            "robust needs periods: the number of occasions in each primary period, such as 5,5,5. "
+            "With dates, gap=3 starts a new period after more than 3 days."
         )
     listed = isinstance(periods, Sequence | np.ndarray)
     if not listed or not all(np.issubdtype(type(x), np.integer) and x > 0 for x in periods):

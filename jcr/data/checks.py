@@ -1,15 +1,18 @@
 """What must hold of capture data, however they arrived."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from jcr.data.captures import Captures
+from jcr.data.contents import CaptureList
 from jcr.data.text import counted, listing, shown
 from jcr.errors import InputError
 
+_Data = TypeVar("_Data", bound=CaptureList)
 
-def checked(data: Captures) -> Captures:
+
+def checked(data: _Data) -> _Data:
     """Refuse captures that cannot have happened, and leave out rows that hold no animal seen."""
     _check_sampled(data)
     seen = np.bincount(data.row, minlength=len(data.freq)) > 0
@@ -24,7 +27,7 @@ def checked(data: Captures) -> Captures:
     return data if keep.all() else data.select(keep)
 
 
-def _check_sampled(data: Captures) -> None:
+def _check_sampled(data: CaptureList) -> None:
     sampled = data.occasions["sampled"].to_numpy()[data.occasion]
     if data.sites is not None and data.site is not None:
         sampled = sampled & data.sites.sampled[data.site, data.occasion]
@@ -36,7 +39,7 @@ def _check_sampled(data: Captures) -> None:
         )
 
 
-def capture_name(data: Captures, capture: int) -> str:
+def capture_name(data: CaptureList, capture: int) -> str:
     """'animal A at site S2 on occasion 3'."""
     place = ""
     if data.sites is not None and data.site is not None:

@@ -1,49 +1,21 @@
 """Counts by occasion, as in a Schnabel table."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from jcr.data.contents import CountTables
 from jcr.data.groups import By, split
-from jcr.data.text import counted, listing, shown
-from jcr.errors import InputError
+from jcr.data.text import counted, listing
+from jcr.data.writing import counts_frame, write_counts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Counts:
+class Counts(CountTables):
     """One table of counts for each row of `traits`, all on the same occasions."""
-
-    caught: np.ndarray  # (tables, occasions)
-    recaptured: np.ndarray  # (tables, occasions) of those caught, already marked
-    released: np.ndarray  # (tables, occasions) of those caught, released with marks
-    traits: pd.DataFrame  # (tables, ...) the columns that tell the tables apart
-    occasions: pd.DataFrame  # (occasions, ...) `label`, `sampled`, and covariates
-    notes: tuple[str, ...] = ()
-    credit: str = ""
-    _unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
-
-    def _name_of(self, table: int) -> str:
-        """A table as a message should name it: 'group cars_morning'."""
-        values = self.traits.iloc[table].dropna()
-        return ", ".join(f"{name} {shown(value)}" for name, value in values.items()) or f"table {table + 1}"
-
-    def select(self, mask: ArrayLike) -> "Counts":
-        """The tables where `mask` is true."""
-        keep = np.asarray(mask)
-        if keep.dtype != bool or keep.shape != (len(self.caught),):
-            raise InputError(f"select needs one True or False for each of the {len(self.caught):,} tables.")
-        return replace(
-            self,
-            caught=self.caught[keep],
-            recaptured=self.recaptured[keep],
-            released=self.released[keep],
-            traits=self.traits[keep].reset_index(drop=True),
-        )
 
     def describe(self, by: By = None) -> dict[str, Any]:
         """Totals and counts by occasion, ready for JSON, with the same for each group under `by_group`.
@@ -84,14 +56,10 @@ class Counts:
 
     def to_frame(self) -> pd.DataFrame:
         """The data as a table, with one row for each occasion of each table."""
-        from jcr.data.writing import counts_frame  # builds on this class
-
         return counts_frame(self)
 
     def write(self, path: str | os.PathLike[str]) -> dict[str, Any]:
         """Save as `.csv`, and return the options that `read` needs to get it back."""
-        from jcr.data.writing import write_counts  # builds on this class
-
         return write_counts(self, path)
 
     def __repr__(self) -> str:

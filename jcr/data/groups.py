@@ -1,24 +1,19 @@
 """Splitting data into groups by the values of their columns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcr.data.contents import CaptureList, CountTables
 from jcr.data.text import label, listing, natural_key, nearest
 from jcr.errors import InputError
-
-if TYPE_CHECKING:
-    from jcr.data.captures import Captures
-    from jcr.data.counts import Counts
 
 By = str | Sequence[str] | None
 
 
-def trait(data: Captures | Counts, name: str) -> pd.Series:
+def trait(data: CaptureList | CountTables, name: str) -> pd.Series:
     """One column of `data.traits`, in any letter case, with a value for every row."""
     known = [*data.traits.columns, *data._unusable]
     alike = [column for column in known if column.casefold() == name.casefold()]
@@ -43,7 +38,9 @@ def trait(data: Captures | Counts, name: str) -> pd.Series:
     raise InputError(f"The data have no column '{name}'.{nearest(name, terms)} {there}")
 
 
-def split(data: Captures | Counts, columns: By = ()) -> tuple[np.ndarray, pd.DataFrame, tuple[str, ...]]:
+def split(
+    data: CaptureList | CountTables, columns: By = ()
+) -> tuple[np.ndarray, pd.DataFrame, tuple[str, ...]]:
     """The group of each row, a table with one row of values for each group, and the groups' labels.
 
     Groups are the combinations that occur, sorted by value, with labels such as "male/adult".
@@ -68,7 +65,7 @@ def split(data: Captures | Counts, columns: By = ()) -> tuple[np.ndarray, pd.Dat
     return index, table, labels
 
 
-def obvious_grouping(data: Captures | Counts) -> list[str]:
+def obvious_grouping(data: CaptureList | CountTables) -> list[str]:
     """What a summary is split by when nobody says: `group`, or else the only column of categories."""
     traits = data.traits
     complete = [name for name in traits.columns if traits[name].notna().all()]

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcr.data.captures import Captures
-from jcr.data.counts import Counts
+from jcr.data.contents import CaptureList, CountTables
 from jcr.data.forms.occasions import numbered
 from jcr.data.forms.roles import candidates
 from jcr.data.groups import split, trait
@@ -20,7 +19,7 @@ from jcr.data.text import label, write_csv
 from jcr.errors import InputError, ResultWarning
 
 
-def captures_frame(data: Captures) -> pd.DataFrame:
+def captures_frame(data: CaptureList) -> pd.DataFrame:
     """Histories, with a loss as a negative `freq` as in RMark, or records when there are sites."""
     if data.sites is not None and data.site is not None:
         return _records(data, np.array(data.sites.names, dtype=object)[data.site])
@@ -28,7 +27,7 @@ def captures_frame(data: Captures) -> pd.DataFrame:
     return _beside(own if data.ids is None else {"id": data.ids, **own}, data.traits)
 
 
-def counts_frame(data: Counts) -> pd.DataFrame:
+def counts_frame(data: CountTables) -> pd.DataFrame:
     """One row for each occasion of each table."""
     tables, occasions = data.caught.shape
     own = {"occasion": np.tile(data.occasions["label"].to_numpy(), tables)}
@@ -37,7 +36,7 @@ def counts_frame(data: Counts) -> pd.DataFrame:
     return frame[[*data.traits.columns, *own]]
 
 
-def write_captures(data: Captures, path: str | os.PathLike[str]) -> dict[str, Any]:
+def write_captures(data: CaptureList, path: str | os.PathLike[str]) -> dict[str, Any]:
     """See `Captures.write`."""
     path = _target(path, (".csv", ".inp"))
     options: dict[str, Any] = {}
@@ -66,7 +65,7 @@ def write_captures(data: Captures, path: str | os.PathLike[str]) -> dict[str, An
     return options | _save_beside(tables, path)
 
 
-def write_counts(data: Counts, path: str | os.PathLike[str]) -> dict[str, Any]:
+def write_counts(data: CountTables, path: str | os.PathLike[str]) -> dict[str, Any]:
     """See `Counts.write`."""
     path = _target(path, (".csv",))
     _save(counts_frame(data), path)
@@ -108,7 +107,7 @@ def _strings(marks: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(marks).view(f"S{marks.shape[1]}").ravel().astype(str).astype(object)
 
 
-def _histories(data: Captures) -> np.ndarray:
+def _histories(data: CaptureList) -> np.ndarray:
     marks = data.histories.astype(np.uint8) + ord("0")
     marks[:, ~data.occasions["sampled"].to_numpy()] = ord(".")
     return _strings(marks)
@@ -120,7 +119,7 @@ def _beside(own: Mapping[str, Any], others: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(own), others.reset_index(drop=True)], axis=1)
 
 
-def _records(data: Captures, site: np.ndarray) -> pd.DataFrame:
+def _records(data: CaptureList, site: np.ndarray) -> pd.DataFrame:
     """A record has no count, so a row that stands for several animals becomes that many animals."""
     copies = data.freq[data.row]
     capture = np.repeat(np.arange(len(copies)), copies)
@@ -157,7 +156,7 @@ def _sites_frame(sites: Sites) -> pd.DataFrame:
     return _beside(own, pd.DataFrame() if sites.covariates is None else sites.covariates)
 
 
-def _inp(data: Captures) -> tuple[str, dict[str, Any]]:
+def _inp(data: CaptureList) -> tuple[str, dict[str, Any]]:
     """Categories become MARK's groups, and numbers its covariates."""
     covariates = list(data.traits.select_dtypes("number").columns)
     factors = [name for name in data.traits.columns if name not in covariates]

@@ -9,20 +9,15 @@ from typing import Any as _Any
 
 from jcr.errors import InputError, ResultWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if _TYPE_CHECKING:
     from jcr import likelihoods
-    from jcr._check import check
-    from jcr._compare import compare
-    from jcr._fit import fit
-    from jcr._sensitivity import sensitivity
-    from jcr.data import datasets
-    from jcr.data.captures import Captures
-    from jcr.data.counts import Counts
-    from jcr.data.reading import read
-    from jcr.models.cjs import CJS
-    from jcr.models.classical import (
+    from jcr.analysis.check import check
+    from jcr.analysis.compare import compare
+    from jcr.analysis.fit import fit
+    from jcr.analysis.sensitivity import sensitivity
+    from jcr.classical import (
         Bailey,
         Chao,
         Chapman,
@@ -33,14 +28,19 @@ if _TYPE_CHECKING:
         Schnabel,
         Schumacher,
     )
-    from jcr.models.closed import Closed
-    from jcr.models.jolly_seber import JollySeber
-    from jcr.models.layout import Sample
-    from jcr.models.loglinear import LogLinear
-    from jcr.models.movement import Movement
-    from jcr.models.multisite import Multisite
-    from jcr.models.robust import Robust
-    from jcr.models.sequential import Sequential
+    from jcr.classical.loglinear import LogLinear
+    from jcr.classical.sequential import Sequential
+    from jcr.core.layout import Sample
+    from jcr.data import datasets
+    from jcr.data.captures import Captures
+    from jcr.data.counts import Counts
+    from jcr.data.reading import read
+    from jcr.families.cjs import CJS
+    from jcr.families.closed import Closed
+    from jcr.families.jolly_seber import JollySeber
+    from jcr.families.movement import Movement
+    from jcr.families.multisite import Multisite
+    from jcr.families.robust import Robust
     from jcr.results.fit import Fit
     from jcr.results.plots import plot
     from jcr.results.storage import load
@@ -58,16 +58,16 @@ _HOMES = {
     "Design": "studies.design",
     "Fit": "results.fit",
     "Program": "studies.program",
-    "Sample": "models.layout",
+    "Sample": "core.layout",
     "Study": "results.study",
-    "check": "_check",
-    "compare": "_compare",
-    "fit": "_fit",
+    "check": "analysis.check",
+    "compare": "analysis.compare",
+    "fit": "analysis.fit",
     "load": "results.storage",
     "plan": "studies.planning",
     "plot": "results.plots",
     "read": "data.reading",
-    "sensitivity": "_sensitivity",
+    "sensitivity": "analysis.sensitivity",
     "simulate": "studies.simulating",
     "study": "studies.running",
 }
@@ -121,7 +121,7 @@ def __getattr__(name: str) -> _Any:
         return _import(f"jcr.{_MODULES[name]}")
     if name in _HOMES:
         return getattr(_import(f"jcr.{_HOMES[name]}"), name)
-    registry = _import("jcr.models.registry")
+    registry = _import("jcr.families.registry")
     return registry.model_class(registry.MODEL_CLASSES[name])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jcr
-from jcr.models.registry import MODELS, nearest_simulator
+from jcr.families.registry import MODELS, nearest_simulator
 
 OPEN = {"occasions": 4, "N": 200, "p": 0.4, "phi": 0.8}
 SIMULATED = {

@@ -21,8 +21,8 @@ import pandas as pd
 from scipy import optimize, special
 
 import jcr
+from jcr.families.options import make_settings
 from jcr.inference import compiling
-from jcr.models.options import make_settings
 
 REFITS, TARGET = 500, 20
 

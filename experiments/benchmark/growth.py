@@ -28,9 +28,9 @@ def time_fit(model, values):
     import jax
 
     import jcr
-    from jcr._fit import _attempt
+    from jcr.analysis.fit import _attempt
+    from jcr.families.options import as_model, make_settings
     from jcr.inference import compiling
-    from jcr.models.options import as_model, make_settings
 
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jcr.ResultWarning)

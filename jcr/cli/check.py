@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags, reading
+from jcr.cli import flags, models, reading
 
 
 def add_command(commands: Any) -> None:
@@ -17,7 +17,7 @@ def add_command(commands: Any) -> None:
         'jcr check cjs dipper.csv --method ml --phi "~time" --p "~time"',
         "jcr check cjs dipper.csv --by sex --replicates 0",
     )
-    flags.add_model(parser)
+    models.add_model(parser)
     reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument(
@@ -29,7 +29,7 @@ def add_command(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    data, model = reading.read_data(arguments), flags.make_model(arguments)
+    data, model = reading.read_data(arguments), models.make_model(arguments)
     result = jcr.check(model, data, replicates=arguments.replicates, **flags.fitting_options(arguments))
     if arguments.json:
         flags.print_json(

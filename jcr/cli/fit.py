@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import jcr
-from jcr.cli import flags, reading
+from jcr.cli import flags, models, reading
 
 _CRITERIA = ("log_likelihood", "deviance", "df", "aic", "dic")  # always keys of the JSON
 _LONGEST_TABLE = 40
@@ -21,9 +21,12 @@ def add_command(commands: Any) -> None:
         'jcr fit closed jaguars --prior "N=poisson(30)" --area 524 --out jaguar-fit',
         "jcr fit schnabel campus-vehicles --by group",
     )
-    flags.add_model(parser)
+    models.add_model(parser)
     reading.add_data(parser)
     flags.add_fitting(parser)
+    parser.add_argument(
+        "--covariance", action="store_true", help="add the covariance matrix of the estimates"
+    )
     parser.add_argument("--out", metavar="DIR", help="write tables, draws and a report there")
     parser.add_argument("--overwrite", action="store_true", help="let --out replace an earlier fit")
 
@@ -31,13 +34,17 @@ def add_command(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from jcr.results.display import as_text
 
-    data, model = reading.read_data(arguments), flags.make_model(arguments)
+    data, model = reading.read_data(arguments), models.make_model(arguments)
     if arguments.out is not None:
         from jcr.results.saved_fit import check_free
 
         check_free(arguments.out, arguments.overwrite)  # before the wait, not after it
     fit = jcr.fit(model, data, **flags.fitting_options(arguments))
     fit = replace(fit, warnings=[*arguments.remarks, *fit.warnings])
+    if arguments.covariance:
+        fit = replace(
+            fit, tables={**fit.tables, "covariance": fit.covariance().rename_axis("quantity").reset_index()}
+        )
     if arguments.out is not None:
         fit.save(arguments.out, overwrite=arguments.overwrite)
     if arguments.json:

@@ -3,12 +3,10 @@
 import argparse
 import json
 import tomllib
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from jcr.errors import InputError, ResultWarning
-from jcr.models.registry import MODELS, build_model
+from jcr.errors import InputError
 
 
 def command(
@@ -64,89 +62,6 @@ def design_value(text: str) -> Any:
         except tomllib.TOMLDecodeError:
             continue
     return text
-
-
-def _switch(words: str) -> dict[str, Any]:
-    return {"action": "store_true", "default": None, "help": words}
-
-
-# Each is a field of the models that have it.
-MODEL_OPTIONS: dict[str, dict[str, Any]] = {
-    "p": {"metavar": "FORMULA", "help": "capture probability: ~1, ~time, ~sex, ~time*species, ~effort"},
-    "phi": {"metavar": "FORMULA", "help": "survival"},
-    "entry": {"metavar": "FORMULA", "help": "the share of N first present at each occasion"},
-    "intervals": {
-        "type": numbers_or_word,
-        "metavar": "1,2,1",
-        "help": "times between occasions, or from dates: days, weeks, months or years; phi is for one unit",
-    },
-    "periods": {
-        "type": numbers_or_word,
-        "metavar": "5,5,5",
-        "help": "robust: the occasions in each primary period, or from dates: week, month, year or gap=3",
-    },
-    "emigration": {"metavar": "KIND", "help": "robust: none, random or markov temporary emigration"},
-    "leave": {"metavar": "FORMULA", "help": "robust: the chance that an available animal goes away"},
-    "stay_away": {"metavar": "FORMULA", "help": "robust: the chance that it stays away"},
-    "heterogeneity": {"metavar": "KIND", "help": "closed: mixture or logit-normal"},
-    "area": {"type": float, "help": "the area sampled, for density"},
-    "terms": {"metavar": "main,entry", "help": "loglinear: its terms"},
-    "drop_negative": _switch("loglinear: drop negative entry and exit terms, and refit"),
-    "evans_bonett": _switch("loglinear: add 0.5^(T-1) to each count"),
-    "shared": _switch("closed: groups share p"),
-    "conditional": _switch("closed: use the likelihood of the animals seen"),
-    "split": {"type": int, "metavar": "T", "help": "two-sample estimators: the first sample's last occasion"},
-    "corrected": _switch("schnabel: add 1 to the recaptures"),
-    "loss": {"help": "sequential: 0, 1, 2 or absolute"},
-    "occupancy": {"type": float, "metavar": "1", "help": "multisite: fix occupancy at 1"},
-    "site_mu": {"metavar": "FORMULA", "help": "multisite: mean log abundance"},
-    "unsampled": {
-        "type": int,
-        "metavar": "K",
-        "help": "multisite: predict for K sites that were not sampled",
-    },
-    "inhabited": _switch("multisite: those sites are known to be inhabited"),
-    "sigma": {"metavar": "FORMULA", "help": "movement: the scale of movement, ~1 or by group"},
-    "centre_share": {"metavar": "FORMULA", "help": "movement: where activity centres lie, ~1 or by group"},
-    "centres": {"type": numbers, "metavar": "50,200", "help": "movement: centres whose range to predict"},
-    "drop_movers": _switch("multisite: leave out animals caught at two sites"),
-}
-
-
-class _Last(argparse.Action):
-    """Keeps the last value of a repeated flag, and says so."""
-
-    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
-        if (earlier := getattr(namespace, self.dest)) not in (None, values):
-            remark = f"{flag} was given more than once, so {earlier} was dropped for {values}."
-            remark += " To fit and rank each of them, use `jcr compare`." * (self.type is None)
-            warnings.warn(remark, ResultWarning, stacklevel=2)
-            namespace.remarks = (*namespace.remarks, remark)
-        setattr(namespace, self.dest, values)
-
-
-def add_model(parser: Any, repeated: Iterable[str] = ()) -> None:
-    """MODEL and its options. Those named in `repeated` collect into lists."""
-    parser.add_argument("model", metavar="MODEL", help=", ".join(MODELS))
-    group = parser.add_argument_group("model")
-    for name, options in MODEL_OPTIONS.items():
-        action = "append" if name in repeated else _Last
-        group.add_argument(f"--{name.replace('_', '-')}", **{"action": action} | options)
-    parser.set_defaults(remarks=())
-    group.add_argument(
-        "--prior", action="append", metavar="NAME=SPEC", help='such as N=jeffreys or "p=beta(2,8)"'
-    )
-
-
-def model_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The model's options that were given."""
-    options = {name: getattr(arguments, name) for name in MODEL_OPTIONS}
-    options["priors"] = pairs(arguments.prior, "--prior") or None
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def make_model(arguments: argparse.Namespace) -> Any:
-    return build_model(arguments.model, model_options(arguments))
 
 
 def add_seed(parser: Any) -> None:

@@ -7,7 +7,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
@@ -39,6 +39,14 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a longer flag is added.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(*args, **options)
+        self.before_parsing: Callable[[Sequence[str]], None] | None = (
+            None  # may add flags that suit the words
+        )
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self.before_parsing is not None:
+            self.before_parsing(args)
+        return super().parse_known_args(args, namespace)
 
     def error(self, message: str) -> NoReturn:
         raise jcr.InputError(f"{message}. See `{self.prog} --help`.")

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags, plot
+from jcr.cli import flags, models, plot
 
 _PASSED_ON = ("within", "drop", "quantity", "power", "occasions", "effort", "sites", "method", "replicates")
 
@@ -19,7 +19,7 @@ def add_command(commands: Any) -> None:
         "jcr plan cjs --guess N_t=200 --guess p=0.3 --guess phi=0.8 --drop 0.15 --occasions 6,8,10",
         "jcr plan jolly-seber --pilot my-fit --within 0.2 --cost visit=2",
     )
-    flags.add_model(parser)
+    models.add_model(parser)
     parser.add_argument(
         "--guess", action="append", metavar="NAME=VALUE", help="such as N=500; p is at an effort of 1"
     )
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in _PASSED_ON if getattr(arguments, name) is not None}
     pilot = None if arguments.pilot is None else jcr.load(arguments.pilot)
     plan = jcr.plan(
-        flags.make_model(arguments),
+        models.make_model(arguments),
         guess,
         pilot=pilot,
         costs=costs,

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags, plot, reading
+from jcr.cli import flags, models, plot, reading
 
 
 def add_command(commands: Any) -> None:
@@ -16,7 +16,7 @@ def add_command(commands: Any) -> None:
         'jcr sensitivity closed sunfish --prior "p=beta(0.5,0.5)" --prior "p=beta(1,1)"',
         'jcr sensitivity closed campus-vehicles --prior N=jeffreys --prior "N=poisson(300)" --json',
     )
-    flags.add_model(parser)
+    models.add_model(parser)
     reading.add_data(parser)
     parser.add_argument("more", nargs="*", metavar="MORE", help="further data sets, read in the same way")
     flags.add_fitting(parser)
@@ -31,12 +31,12 @@ def run(arguments: argparse.Namespace) -> None:
 
     plot.check(arguments)
     grid: dict[str, list[str]] = {}
-    for item in arguments.prior or ():
+    for item in getattr(arguments, "priors", None) or ():
         for name, spec in flags.pairs([item], "--prior").items():
             grid.setdefault(name, []).append(spec)
     data = {source: reading.read_data(changed(data=source)) for source in [arguments.data, *arguments.more]}
     table = jcr.sensitivity(
-        flags.make_model(changed(prior=None)), data, grid, **flags.fitting_options(arguments)
+        models.make_model(changed(priors=None)), data, grid, **flags.fitting_options(arguments)
     )
     plot.write(table, arguments)
     notes = [note for note in dict.fromkeys(table["note"]) if note]

@@ -49,7 +49,7 @@ def period_of(periods: Sequence[int]) -> np.ndarray:
     return np.repeat(np.arange(len(periods)), periods)
 
 
-def _members(periods: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def members_of(periods: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """(K, longest): each period's occasions, padded with its first, and which of those are real."""
     real = np.arange(max(periods)) < np.array(periods)[:, None]
     return (np.cumsum(periods) - periods)[:, None] + np.arange(max(periods)) * real, real
@@ -70,7 +70,7 @@ def robust_statistics(
     caught = xp.asarray(histories) > 0
     if sum(periods) != caught.shape[1]:
         raise InputError(f"The periods add up to {sum(periods)} occasions, and there are {caught.shape[1]}.")
-    seen = xp.any(caught[:, _members(periods)[0]], axis=-1)
+    seen = xp.any(caught[:, members_of(periods)[0]], axis=-1)
     counts = RobustStatistics(
         *(open_population.statistics(x, freq, lost, stratum, strata) for x in (caught, seen))
     )
@@ -83,7 +83,7 @@ def robust_statistics(
 
 def caught_in_period(p: Array, periods: Sequence[int]) -> Array:
     """p*: the chance that an available animal is caught at least once in each period."""
-    members, real = _members(periods)
+    members, real = members_of(periods)
     return 1 - jnp.prod(1 - p[..., members] * real, axis=-1)
 
 
@@ -91,7 +91,7 @@ def _within_periods(counts: RobustStatistics, p: Array, p_star: Array, periods: 
     """The log probability of the captures inside each period, given that the animal was caught in it."""
     period, caught, lost = period_of(periods), counts.by_occasion.caught, counts.by_occasion.lost
     lost_before = jnp.cumsum(lost, axis=-1) - lost
-    lost_before -= lost_before[..., _members(periods)[0][period, 0]]
+    lost_before -= lost_before[..., members_of(periods)[0][period, 0]]
     missed = counts.by_period.caught[..., period] - lost_before - caught
     return count_log(caught, p) + count_log(missed, 1 - p) - count_log(counts.by_period.caught, p_star)
 
@@ -146,17 +146,25 @@ def histories_and_seen(
     stay_away: Any = None,
 ) -> tuple[Array, Array]:
     """The log probability of the histories observed, and the chance that an animal is ever caught."""
-    k, p = len(periods), over_time("p", p, sum(periods))
+    p = over_time("p", p, sum(periods))
     p_star = caught_in_period(p, periods)
     within = _within_periods(counts, p, p_star, periods)
+    between, seen = between_periods(counts, p_star, phi, entry, leave, stay_away)
+    return within + between, seen
+
+
+def between_periods(
+    counts: RobustStatistics, p_star: Array, phi: Any, entry: Any, leave: Any = None, stay_away: Any = None
+) -> tuple[Array, Array]:
+    """The log probability of the periods in which animals were caught, and the chance of any."""
+    k = p_star.shape[-1]
     if leave is None:
-        between, seen = open_population.histories_and_seen(counts.by_period, p_star, phi, entry)
-        return within + between, seen
+        return open_population.histories_and_seen(counts.by_period, p_star, phi, entry)
     moves = {"phi": phi, "leave": leave, "stay_away": leave if stay_away is None else stay_away}
     ahead = futures(p_star, *(over_time(name, x, k) for name, x in moves.items()))
     first = ahead.first(over_time("entry", entry, k))[..., :-1]
     later = jnp.sum(count_log(counts.next_seen, ahead.after[..., 0, :]), axis=-1)
-    return within + count_log(counts.by_period.first_caught, first) + later, jnp.sum(first, axis=-1)
+    return count_log(counts.by_period.first_caught, first) + later, jnp.sum(first, axis=-1)
 
 
 def robust_design(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcr.core.links import LINKS
 from jcr.data.text import listing
 from jcr.results.fit import Fit
 
@@ -32,7 +33,7 @@ def average(
         matches = [next((own[key] for key in keys if key in own), None) for own in rows]
         if any(match is None for match in matches):
             continue
-        estimate, se, upper = np.array(matches).T
+        estimate, se = np.array([match[:2] for match in matches]).T
         usable = np.isfinite(estimate) & (weights > 0)
         text = f"{name}[{','.join(map(str, index))}]" if index else name
         covered = weights[usable].sum()
@@ -44,8 +45,7 @@ def average(
                 sd = np.sqrt(w @ (c_hat * np.nan_to_num(se) ** 2 + (estimate - mean) ** 2))
         if covered < 1 - _NEGLIGIBLE or np.isnan(sd):
             partial.append(text if group is None else f"{text} ({group})")
-        probability = not np.any(upper > 1) and mean < 1
-        limits = _limits(mean, z * sd, seen.get(group, 0) if name == "N" else 0, probability)
+        limits = _limits(mean, z * sd, seen.get(group, 0) if name == "N" else 0, matches[0][2])
         found.append((text, group, mean, sd, *limits, covered))
     table = pd.DataFrame(found, columns=_COLUMNS).assign(group=pd.Series([x[1] for x in found], dtype=object))
     remark = (
@@ -55,17 +55,19 @@ def average(
     return table, [remark] * bool(partial)
 
 
-def _rows(fit: Fit) -> dict[tuple, tuple[float, float, float]]:
-    """Estimate, error and upper limit by name. Coefficients mean different things in different models."""
+def _rows(fit: Fit) -> dict[tuple, tuple[float, float, str]]:
+    """Estimate, error and link by name. Coefficients mean different things in different models."""
     flagged = fit.tables.get("not_estimable", pd.DataFrame(columns=["quantity", "group", "reason"]))
     meaningless = {tuple(x[:2]) for x in flagged.fillna("").to_numpy() if x[2] == "confounded"}
     return {
         (name, tuple(index), row.group): (
             np.nan if (row.quantity, row.group or "") in meaningless else row.estimate,
             row.sd,
-            row.upper,
+            link,
         )
-        for (name, index), row in zip(fit._names, fit._table.itertuples(), strict=True)
+        for (name, index), row, link in zip(
+            fit._names, fit._table.itertuples(), fit._links or (), strict=True
+        )
         if not name.endswith("_coef")
     }
 
@@ -92,13 +94,12 @@ def _finest(rows: Sequence[dict], memberships: Sequence[set[str | None]]) -> lis
     return wanted
 
 
-def _limits(mean: float, half: float, floor: float, probability: bool) -> tuple[float, float]:
-    """Symmetric on the logit scale for a probability, and on the log of the excess over `floor` otherwise."""
-    if not mean > floor:
+def _limits(mean: float, half: float, floor: float, link: str) -> tuple[float, float]:
+    """Symmetric on the scale of the link, which for a count is the log of its excess over `floor`."""
+    if link == "count" and not mean > floor:
         return (mean - half, mean + half) if mean < 0 else (np.nan, np.nan)
-    with np.errstate(over="ignore"):
-        if probability:
-            factor = np.exp(half / (mean * (1 - mean)))
-            return mean / (mean + (1 - mean) * factor), mean / (mean + (1 - mean) / factor)
-        factor = np.exp(half / (mean - floor))
-    return floor + (mean - floor) / factor, floor + (mean - floor) * factor
+    if link == "logit" and mean > 1:  # a log-linear model's survival is not bounded
+        link = "log"
+    with np.errstate(all="ignore"):
+        lower, upper = LINKS[link].limits(np.asarray(mean - floor), np.asarray(half))
+    return floor + float(lower), floor + float(upper)

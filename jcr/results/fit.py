@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import counted, listing
+from jcr.data.text import counted, label, listing
 from jcr.errors import InputError
 from jcr.results.display import as_card, as_text
 
 _MOST_ROWS_SHOWN = 150
+_MOST_COVARIANCES = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +43,8 @@ class Fit:
     versions: Mapping[str, str]
     _table: pd.DataFrame
     _names: Sequence[tuple[str, Sequence[int | str]]]  # each row's name and index
+    _links: Sequence[str] | None = None  # the scale of each row's limits; format 1 has none
+    _covariance_root: np.ndarray | None = None  # (rows, any), for a fit without draws
     _draws: np.ndarray | None  # (chains, draws, rows)
     _predictors: Mapping[str, Any]
 
@@ -66,6 +69,42 @@ class Fit:
                 f"The groups of {quantity} are {', '.join(map(repr, named['group']))}, not {group!r}."
             )
         return self._sampled()[..., rows[0]].copy()
+
+    def covariance(self, *quantities: str) -> pd.DataFrame:
+        """The covariance matrix of the estimates, or of the posterior, labelled by quantity and group.
+
+        Name some quantities, such as "phi" or "N_t[2]", to get only those. A quantity with no sd has NaN.
+        """
+        table, names = self._table, np.array([name for name, _ in self._names])
+        for name in (name for name in quantities if name not in {*names, *table["quantity"]}):
+            raise InputError(
+                f"This fit has no quantity {name!r}. It has {listing(dict.fromkeys(names), 20)}."
+            )
+        rows = np.flatnonzero(
+            np.isin(names, quantities) | table["quantity"].isin(quantities) | (not quantities)
+        )
+        if len(rows) > _MOST_COVARIANCES:
+            raise InputError(
+                f"{len(rows):,} quantities are past the limit of {_MOST_COVARIANCES:,} for a covariance "
+                "matrix. Name those that you need."
+            )
+        if self._draws is not None:
+            flat = self._draws.reshape(-1, len(table))[:, rows]
+            with np.errstate(invalid="ignore"):
+                root = (flat - flat.mean(axis=0)).T / np.sqrt(len(flat) - 1)
+        elif self._covariance_root is not None:
+            root = self._covariance_root[rows]
+        else:
+            raise InputError(
+                "This fit has no covariance matrix. Closed forms, log-linear models, exact sums of over 500 "
+                "quantities and fits by ml that jcr 0.1 saved have none."
+            )
+        matrix = (root := root + 0 * table["sd"].to_numpy()[rows, None]) @ root.T
+        labels = [
+            row.quantity if row.group is None else f"{row.quantity} ({row.group})"
+            for row in table.iloc[rows].itertuples()
+        ]
+        return pd.DataFrame(matrix, labels, labels)
 
     def _sampled(self) -> np.ndarray:
         if self._draws is None:
@@ -99,7 +138,11 @@ class Fit:
         save_fit(self, directory, overwrite)
 
     def _title(self) -> str:
-        options = [f"{name} {x}" for name, x in self.model.items() if name not in ("model", "priors")]
+        options = [
+            f"{name} {' '.join(f'{key}={label(y)}' for key, y in x.items()) if isinstance(x, Mapping) else x}"
+            for name, x in self.model.items()
+            if name not in ("model", "priors")
+        ]
         name = f"{self.model['model']} ({', '.join(options)})" if options else self.model["model"]
         settings, data = self.settings, self.data
         return (

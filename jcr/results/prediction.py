@@ -2,13 +2,14 @@
 
 A predictor is plain data, so that it survives saving:
 
-    link        "logit", "log" or "multinomial"; or "cells" when each cell is a quantity of its own
+    link        the name of a link; or "cells" when each cell is a quantity of its own
     levels      {factor: its levels}
     spans       {number: the least and greatest values seen, or None}
     columns     for each coefficient or cell, {variable: a level, or None for a number}
     quantities  for each of those, its [label, group] in the summary
     covariance  of the coefficients, for a fit without draws, with `flat`: the directions that are not fixed
     by_occasion for "multinomial", the variables of occasions; `occasions` counts those after the first
+    mass        for "multinomial", what fixed shares leave, if there are any
 """
 
 import warnings
@@ -19,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcr.core.links import LINKS
 from jcr.data.text import label, listing, shown
 from jcr.errors import InputError, ResultWarning
 
@@ -114,8 +116,9 @@ def _parts(values: Mapping[str, np.ndarray], rows: int, predictor: Mapping[str, 
 
 def _inverse(linear: np.ndarray, predictor: Mapping[str, Any]) -> np.ndarray:
     if predictor["link"] == "multinomial":
-        return np.exp(linear - np.logaddexp(0, np.logaddexp.reduce(linear, axis=-1, keepdims=True)))
-    return np.exp(linear if predictor["link"] == "log" else -np.logaddexp(0, -linear))
+        total = np.logaddexp(0, np.logaddexp.reduce(linear, axis=-1, keepdims=True))
+        return predictor.get("mass", 1) * np.exp(linear - total)
+    return LINKS[predictor["link"]].value(linear)
 
 
 def _from_draws(ordered: np.ndarray, settings: Mapping[str, Any]) -> np.ndarray:
@@ -135,15 +138,12 @@ def _from_point(
     """The delta method, with limits that are symmetric on the scale of the link."""
     value = _inverse(matrix @ point, predictor)
     if predictor["link"] == "multinomial":  # the slope of each share's own logit
-        matrix = (matrix - value @ matrix) / (1 - value[:, None])
+        matrix = (matrix - value / predictor.get("mass", 1) @ matrix) / (1 - value[:, None])
     variance = np.sum(matrix @ np.asarray(predictor["covariance"], float) * matrix, axis=1)
     loose = np.sum(matrix @ np.asarray(predictor["flat"], float) * matrix, axis=1) > 1e-4
     se = np.where(loose, np.nan, np.sqrt(np.maximum(variance, 0)))
     with np.errstate(all="ignore"):
-        factor = np.exp(-NormalDist().inv_cdf((1 - level) / 2) * se)
-        if predictor["link"] == "log":
-            spread = value * se, value / factor, value * factor
-        else:
-            rest = 1 - value
-            spread = value * rest * se, value / (value + rest * factor), value / (value + rest / factor)
-    return np.stack([value, np.full_like(value, np.nan), *spread], axis=1)
+        link = LINKS[predictor["link"]]
+        sd = se / link.slope(np, value)
+        limits = link.limits(value, -NormalDist().inv_cdf((1 - level) / 2) * sd)
+    return np.stack([value, np.full_like(value, np.nan), sd, *limits], axis=1)

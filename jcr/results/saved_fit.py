@@ -14,7 +14,7 @@ from jcr.results.fit import Fit
 from jcr.results.posterior import to_dataset
 
 MANIFEST = "fit.json"
-_VERSION = 1
+_VERSION = 2  # which adds the links and the covariances
 _DRAWS = "draws.nc"
 _ALWAYS = ("estimates.csv", "report.html")
 _STORED = [field.name for field in dataclasses.fields(Fit) if field.name != "_draws"]
@@ -83,4 +83,5 @@ def load_fit(path: Path) -> Fit:
             raise InputError(f"{path / _DRAWS} is missing or damaged: {error}") from None
         flat = {name: x.values.reshape(*x.shape[:2], -1) for name, x in stored.items()}
         draws = np.stack([flat[name][..., i] for name, i in content["places"]], axis=-1)
+    content = {"links": None, "covariance_root": None, **content}
     return Fit(_draws=draws, **{name: decode(content[name.lstrip("_")]) for name in _STORED})

@@ -10,12 +10,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from jcr.core.model import Model, Settings
+from jcr.core.options import whole_number
+from jcr.core.simulator import Simulator
 from jcr.errors import InputError
-from jcr.models.base import Model, Settings
-from jcr.models.custom import CustomModel, custom_simulator
-from jcr.models.options import as_model, describe_model, make_settings, plain
-from jcr.models.registry import build_model, simulator_class
-from jcr.models.simulation import Simulator, whole_number
+from jcr.families.options import as_model, describe_model, make_settings, plain
+from jcr.families.registry import build_model, simulator_class
+from jcr.methods.custom import CustomModel, custom_simulator
 
 MOST_SCENARIOS = 10_000
 MOST_REPLICATES = 10_000_000

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from jcr.core.model import Model
 from jcr.errors import InputError, ResultWarning
-from jcr.models.base import Model
-from jcr.models.options import timetable
-from jcr.models.registry import nearest_simulator, simulator_class
+from jcr.families.options import timetable
+from jcr.families.registry import nearest_simulator, simulator_class
 from jcr.results.fit import Fit
 
 _FROM_PILOT = ("p", "phi", "sigma", "site_mu", "site_sd", "occupancy")

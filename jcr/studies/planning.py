@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcr.core.options import whole_number
+from jcr.core.simulator import MOST_OCCASIONS
 from jcr.data.text import listing
 from jcr.errors import InputError, ResultWarning
-from jcr.models.options import as_model
-from jcr.models.simulation import MOST_OCCASIONS, whole_number
+from jcr.families.options import as_model
 from jcr.results.fit import Fit
 from jcr.results.plan import Plan
 from jcr.studies.design import MOST_SCENARIOS, Design

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jcr.core.model import Estimator
+from jcr.core.options import whole_number
+from jcr.core.quantities import match
+from jcr.core.simulator import Simulator
 from jcr.errors import InputError
 from jcr.inference import variates
-from jcr.models.base import Estimator
-from jcr.models.quantities import match
-from jcr.models.simulation import Simulator, whole_number
 from jcr.results.block import Block
 from jcr.results.study import Study
 from jcr.status import MENDABLE, Status

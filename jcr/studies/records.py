@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from jcr.models.custom import CustomModel
-from jcr.models.options import has_own_priors
+from jcr.families.options import has_own_priors
+from jcr.methods.custom import CustomModel
 from jcr.results.provenance import versions
 from jcr.studies.design import Design
 

@@ -12,9 +12,9 @@ import jax
 import numpy as np
 from tqdm.auto import tqdm
 
+from jcr.core.options import whole_number
 from jcr.errors import InputError, ResultWarning
-from jcr.models.options import check_seed
-from jcr.models.simulation import whole_number
+from jcr.families.options import check_seed
 from jcr.results.block import Block
 from jcr.results.saved_study import Chunk, StudyFolder, open_folder, read_chunks
 from jcr.results.study import Study

@@ -9,14 +9,15 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jcr.core.model import Model
+from jcr.core.options import whole_number
+from jcr.core.simulator import Simulator
 from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
 from jcr.errors import InputError
+from jcr.families.options import check_seed, timetable
+from jcr.families.registry import MODELS
 from jcr.inference import compiling
-from jcr.models.base import Model
-from jcr.models.options import check_seed, timetable
-from jcr.models.registry import MODELS
-from jcr.models.simulation import Simulator, whole_number
 from jcr.status import MEANING, Status
 from jcr.studies.design import MOST_REPLICATES, Design, as_design, bundled
 from jcr.studies.program import chosen_scenarios, replicate_keys

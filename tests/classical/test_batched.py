@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jcr
-from jcr.models.base import Settings
-from jcr.models.simulation import planned_layout
+from jcr.core.model import Settings
+from jcr.core.simulator import planned_layout
 from jcr.status import Status
 
 QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}

@@ -11,7 +11,7 @@ from scipy import special
 
 import jcr
 from jcr.cli.main import main
-from jcr.models.options import make_settings
+from jcr.families.options import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
 

@@ -6,9 +6,9 @@ import pytest
 from scipy import special, stats
 
 import jcr
-from jcr.models.closed import ClosedPopulation
-from jcr.models.closed.samplers import _draw_rate
-from jcr.models.options import make_settings
+from jcr.families.closed import ClosedPopulation
+from jcr.families.options import make_settings
+from jcr.processes.abundance import draw_rate
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
 
@@ -20,7 +20,9 @@ CHAINS = 32
 )
 def test_gibbs_agrees_with_the_exact_sum(prior, x64):
     model, data = jcr.Closed(priors={"N": prior}), jcr.datasets.sunfish()
-    estimator, statistics = model._prepare(data, [], make_settings(model, "gibbs", chains=CHAINS, draws=150))
+    estimator, statistics, _ = model._prepare(
+        data, [], make_settings(model, "gibbs", chains=CHAINS, draws=150)
+    )
     draws = np.asarray(jax.jit(lambda key: estimator.draw(key, statistics, 0)[0])(jax.random.key(0)))
     exact = jcr.fit(model, data).summary()[:-1]
     squares = (draws - exact.estimate.to_numpy()) ** 2
@@ -41,7 +43,7 @@ def test_hmc_agrees_with_the_exact_sum_where_truncation_at_zero_matters():
 
 def test_the_truncated_rate_is_drawn_from_its_density(x64):
     shape, rate = 1.3, 0.4
-    draws = jax.jit(_draw_rate)(jax.random.key(0), np.full(5000, shape), np.full(5000, rate))
+    draws = jax.jit(draw_rate)(jax.random.key(0), np.full(5000, shape), np.full(5000, rate))
     rates = rate + np.arange(500)
 
     def cdf(x):

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
+from jcr.core.priors import parse_prior
 from jcr.likelihoods import closed_marginals
 from jcr.likelihoods.closed_sum import Terms, exact_posterior, log_rising, truncation
-from jcr.models.closed.exact import each_array, size_table
-from jcr.models.closed.priors import size_prior
-from jcr.models.priors import parse_prior
+from jcr.methods.exact import size_table
+from jcr.processes.sums import each_array, size_prior
 
 SUNFISH = [10, 27, 17, 7, 1, 5, 6, 15, 9, 18, 16, 5, 7, 19], 138
 CARS = [72, 132, 149, 160, 171, 168, 150, 133, 120, 90], 345

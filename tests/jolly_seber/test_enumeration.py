@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcr
+from jcr.core.priors import parse_prior
 from jcr.likelihoods import open_population as js
-from jcr.models import abundance
-from jcr.models.latent import draw_turnover
-from jcr.models.priors import parse_prior
+from jcr.processes import abundance
+from jcr.processes.turnover import draw_turnover
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -126,7 +126,9 @@ def test_summing_out_n_equals_the_sum(spec, log_prior):
         weights @ sizes,
         12
         + np.asarray(
-            abundance.draw_unseen(jax.random.key(0), parse_prior(spec, "N"), 12, np.full(20_000, 0.5))
+            abundance.draw_unseen(jax.random.key(0), parse_prior(spec, "N"), 12, np.full(20_000, 0.5))[
+                "unseen"
+            ]
         ),
     )
     assert abs(draws.mean() - mean) < 4 * np.sqrt(weights @ (sizes - mean) ** 2 / len(draws))

@@ -11,8 +11,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 import jcr
+from jcr.classical.loglinear.terms import build_columns, design_matrix
 from jcr.likelihoods.log_linear import regress
-from jcr.models.loglinear.terms import build_columns, design_matrix
 
 
 @given(

@@ -5,8 +5,8 @@ import pytest
 from classical.helpers import fit, histories, says
 
 import jcr
-from jcr.models.base import Settings
-from jcr.models.simulation import planned_layout
+from jcr.core.model import Settings
+from jcr.core.simulator import planned_layout
 
 
 def test_terms_may_be_text_or_a_list():

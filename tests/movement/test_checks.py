@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import jcr
+from jcr.checks.line_support import sigma_cautions
+from jcr.core.model import Settings
 from jcr.errors import InputError
-from jcr.models.base import Settings
-from jcr.models.movement import MovingPopulation, visits
-from jcr.models.movement.habitat import Habitat
-from jcr.models.movement.review import sigma_cautions
+from jcr.families.movement import MovingPopulation
+from jcr.processes.line import visits
+from jcr.processes.line.habitat import Habitat
+from jcr.processes.line.space import Space
 from jcr.status import Status
 
 HMC = Settings("hmc")
@@ -76,15 +78,16 @@ def test_data_without_sites_and_past_the_limits_are_refused(data):
 def test_the_statistics_do_not_grow_with_the_animals(data):
     few, many = (jcr.Movement()._prepare(replace(data, freq=k * data.freq), [], HMC) for k in (1, 10**6))
     assert jax.tree.map(np.shape, few.statistics) == jax.tree.map(np.shape, many.statistics)
-    assert many.statistics.visits.freq.sum() == 10**6 * data.freq.sum()
+    assert many.statistics.counts.visits.freq.sum() == 10**6 * data.freq.sum()
 
 
 def test_all_32_sharing_patterns_are_one_program(data):
     problems = jcr.Movement()._candidates(data, ["sex"], HMC)
-    assert len({tuple(problem.statistics.shared) for problem in problems.values()}) == 32
+    assert len({tuple(problem.statistics.shared.values()) for problem in problems.values()}) == 32
     assert len({problem.estimator for problem in problems.values()}) == 1
-    estimator, statistics = problems["p(1) phi(time) entry(time) sigma(sex) centre_share(1)"]
-    assert [level.tolist() for level in estimator._levels(statistics)] == [[0, 1], [0, 0]]
+    estimator, evidence, _ = problems["p(1) phi(time) entry(time) sigma(sex) centre_share(1)"]
+    levels = Space(estimator.bound.family.process.habitat, estimator.bound).levels(evidence.shared)
+    assert [level.tolist() for level in levels] == [[0, 1], [0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -109,8 +112,8 @@ def test_a_study_gives_a_status_where_it_cannot_fit(monkeypatch):
     scenario = {"occasions": 6, "stretches": 6, "length": 60, "p": 0.9, "phi": 0.9}
     cases = [{"N": 30, "sigma": 9}, {"N": 30, "sigma": 0}, {"N": 300, "sigma": 30}]
     simulator = MovingPopulation([scenario | case for case in cases])
-    estimator = jcr.Movement()._estimator(simulator.layout, Settings("hmc", study=True))
+    bound = jcr.Movement()._bind(simulator.layout, Settings("hmc", study=True))
     status = jax.jit(
-        lambda s: estimator.screen(estimator.statistics(simulator.simulate(jax.random.key(0), s)[0]))
+        lambda s: bound.family.screen(bound, bound.evidence(simulator.simulate(jax.random.key(0), s)[0]))
     )
     assert [int(status(s)) for s in range(3)] == [Status.OK, Status.UNDEFINED, Status.TOO_MANY_ANIMALS]

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special
 
+from jcr.core.layout import Sample
 from jcr.errors import InputError
 from jcr.likelihoods.movement import log_visits_probability
-from jcr.models.layout import Sample
-from jcr.models.movement.visits import Integrals, Visits, pool
+from jcr.processes.line.visits import Integrals, Visits, pool
 
 pytestmark = pytest.mark.usefixtures("x64")
 

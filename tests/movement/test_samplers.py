@@ -10,13 +10,14 @@ from numpyro.diagnostics import effective_sample_size
 from scipy.special import gammainc, softmax
 
 import jcr
+from jcr.core.layout import Layout, Sample
+from jcr.core.model import Settings
 from jcr.data.sites import Sites
+from jcr.inference import gibbs, hmc
 from jcr.likelihoods.movement import log_visits_probability
-from jcr.models.base import Settings
-from jcr.models.layout import Layout, Sample
-from jcr.models.movement import augmented, marginal
-from jcr.models.movement.space import Space, by_group
-from jcr.models.movement.visits import Integrals, Visits
+from jcr.processes.line import augmented, marginal
+from jcr.processes.line.space import Space
+from jcr.processes.line.visits import Integrals, Visits
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -37,7 +38,8 @@ def space():
     sites = Sites(tuple("abc"), np.ones((3, 3), bool), EDGES[:-1], EDGES[1:])
     layout = Layout(occasions, ("f", "m"), pd.DataFrame({"sex": ["f", "m"]}), sites)
     model = jcr.Movement(sigma="~sex", centre_share="~sex", priors={"centre_share": "dirichlet(1, 2, 1)"})
-    return Space(model, layout)
+    bound = model._bind(layout, Settings("hmc"))
+    return Space(bound.family.process.habitat, bound)
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,10 @@ def grid():
     return SimpleNamespace(cuts=cuts, share=share, log_prior=log_prior, log_p=np.log(probability + 1e-300))
 
 
+def by_group(values):
+    return values["sigma"], values["centre_share"].reshape(4, -1, 2, 3)
+
+
 def check(grid, freq, sigma, share):
     """sigma's distribution function at several points, and the mean of each share."""
     mass = softmax(grid.log_prior + grid.log_p @ np.array(freq))
@@ -76,11 +82,14 @@ def default(space):
     @jax.jit
     def run(freq, shared, attempt):
         integrals = Integrals(Visits(np.stack([PATTERNS] * 2), freq), EDGES, padded=False)
-        levels = space.levels(shared)
-        draws = marginal.sample(space, integrals, levels, jax.random.key(0), Settings("hmc"), attempt)
-        return jax.vmap(jax.vmap(lambda x: by_group(x, levels)))(draws)
+        levels = space.levels({"sigma": shared, "centre_share": shared})
+        target = marginal.target(space, integrals, levels, 6 + 2 * attempt)
+        steps = target.steps(hmc.leapfrog_steps(target.start.size))
+        how = 4, 1000, attempt, steps, target.correction
+        z = hmc.sample(target.log_density, target.start, jax.random.key(0), *how)
+        return by_group(jax.vmap(jax.vmap(target.values))(z))
 
-    return lambda freq, shared=False, attempt=0: run(np.array(freq, float), np.array([shared] * 2), attempt)
+    return lambda freq, shared=False, attempt=0: run(np.array(freq, float), np.array(shared), attempt)
 
 
 @pytest.mark.parametrize(("freq", "attempt"), [((ROAMING, SETTLED), 0), ((STILL, ONCE), 2)])
@@ -109,9 +118,12 @@ def test_the_augmented_sampler_is_exact(grid, space):
     site = np.array([np.resize(row, 3) for row in places])
     sample = Sample(caught, np.array(ROAMING + SETTLED, float), None, np.repeat([0, 1], len(PATTERNS)), site)
     seen = augmented.sightings(sample, np.arange(3))
-    run = jax.jit(
-        lambda seen: augmented.sample(space, seen, jax.random.key(0), Settings("gibbs", draws=400), 0)
-    )
+
+    @jax.jit
+    def run(seen):
+        start, step, record, thin = augmented.sweep(space, seen)
+        return by_group(gibbs.sample(step, start, record, jax.random.key(0), 4, 400, 0, thin)[0])
+
     sigma, share = run(seen)
     for group, freq in enumerate((ROAMING, SETTLED)):
         check(grid, freq, sigma[:, :, group], share[:, :, group])

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import jcr
+from jcr.checks import site_support
 from jcr.errors import InputError
-from jcr.models.multisite import cautions
-from jcr.models.options import make_settings
+from jcr.families.options import make_settings
 
 RECORDS = pd.DataFrame(
     {"id": list("aabbcd"), "occasion": [1, 2, 1, 3, 2, 3], "site": list("xxxxyy"), "sex": list("ffmmfm")}
@@ -21,8 +21,12 @@ def prepare(records=RECORDS, sites=SITES, method=None, by=(), **options):
     return model._prepare(jcr.read(records, sites=sites), by, make_settings(model, method))
 
 
+def habitat_of(problem):
+    return problem.estimator.bound.family.process
+
+
 def warnings_of(problem):
-    return " ".join(cautions.of_sites(problem.estimator.model, problem.estimator.habitat, problem.statistics))
+    return " ".join(site_support.of_sites(habitat_of(problem), problem.statistics.counts))
 
 
 @pytest.mark.parametrize(
@@ -62,7 +66,7 @@ def test_too_many_sites_are_refused():
 
 def test_movers_can_be_dropped_and_are_counted():
     problem = prepare(RECORDS.assign(site=list("xxxyyy")), drop_movers=True)
-    assert problem.statistics.by_site.seen.tolist() == [[1, 2, 0]]
+    assert problem.statistics.counts.by_site.seen.tolist() == [[1, 2, 0]]
     assert "1 animal caught in more than one site" in warnings_of(problem)
 
 
@@ -73,8 +77,8 @@ def test_a_missing_sites_file_is_warned_of():
 
 
 def test_sites_are_pooled_by_when_they_were_skipped():
-    assert len(prepare().estimator.habitat.example) == 1
-    habitat = prepare(sites=SITES.assign(sampled=["111", "011", "011"])).estimator.habitat
+    assert len(habitat_of(prepare()).example) == 1
+    habitat = habitat_of(prepare(sites=SITES.assign(sampled=["111", "011", "011"])))
     assert habitat.kind[0] != habitat.kind[1] == habitat.kind[2]
 
 

@@ -8,11 +8,8 @@ from scipy import stats
 import jcr
 from jcr.data.arrays import from_arrays
 from jcr.data.sites import Sites
-from jcr.models.demography import Rates
-from jcr.models.multisite.estimator import Posterior
-from jcr.models.multisite.occupation import Spread
-from jcr.models.multisite.site_draws import draw_log_rate
-from jcr.models.options import make_settings
+from jcr.families.options import make_settings
+from jcr.processes.sites.site_draws import draw_log_rate
 
 DRAWS = 20_000
 
@@ -38,14 +35,11 @@ def census():
         [[1, 0], [1, 1], [0, 1]], site=np.zeros((3, 2), int), sites=Sites(("a", "b", "c"), SAMPLED)
     )
     model = jcr.Multisite(unsampled=3)
-    estimator, counts = model._prepare(data, [], make_settings(model))
-    one = Posterior(
-        Rates(np.array([[P]]), np.array([[PHI]]), ENTRY[None]),
-        Spread(np.array([MU]), np.zeros(0), np.array(SD), np.array([OCCUPANCY])),
-    )
-    many = jax.tree.map(lambda x: np.repeat(x[None], DRAWS, axis=0), one)
+    estimator, evidence, _ = model._prepare(data, [], make_settings(model))
+    one = {"p": [P], "phi": [PHI], "entry": ENTRY, "site_mu": [MU], "site_sd": [SD], "occupancy": [OCCUPANCY]}
+    many = {name: np.tile(x, (DRAWS, 1)) for name, x in one.items()}
     with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, jax.jit(estimator.census)(jax.random.key(0), counts.by_site, many))
+        return jax.tree.map(np.asarray, jax.jit(estimator.counted)(jax.random.key(0), evidence, many, {}))
 
 
 def assert_mean(draws, expected):
@@ -66,19 +60,19 @@ def test_counts_by_site_have_the_right_means(census, site, seen):
         came_early = ENTRY[0] * first * PHI / (ENTRY[0] * first * PHI + ENTRY[1])
         stayed = PHI * second / (PHI * second + 1 - PHI)
         present += [2 + came_early, 2 + stayed]
-    assert_mean(census.occupied[:, 0, site], weight.sum() / total)
-    assert_mean(census.by_site[:, 0, site], seen + unseen.sum())
-    assert_mean(census.present[:, 0, site], present)
+    assert_mean(census["occupied"][:, 0, site], weight.sum() / total)
+    assert_mean(census["N_site"][:, 0, site], seen + unseen.sum())
+    assert_mean(census["N_site_t"][:, 0, site], present)
 
 
 def test_sites_add_up_in_every_draw(census):
-    assert (census.by_site.sum(axis=-1) == census.sampled.recruits.sum(axis=-1)).all()
-    assert (census.by_site[~census.occupied] == 0).all()
+    assert (census["N_site"].sum(axis=-1) == census["recruits"].sum(axis=-1)).all()
+    assert (census["N_site"][census["occupied"] == 0] == 0).all()
 
 
 def test_prediction_covers_the_unsearched_site_and_the_further_ones(census):
     expected = 4 * OCCUPANCY * np.exp(MU + SD**2 / 2)
-    present = census.unsampled.present[:, 0]
+    present = census["unsampled_N_t"][:, 0]
     assert_mean(np.asarray(present), expected * np.array([ENTRY[0], ENTRY[0] * PHI + ENTRY[1]]))
     variance = expected + 4 * OCCUPANCY * np.exp(2 * MU + 2 * SD**2) - expected**2 / 4
-    assert_mean((census.unsampled.recruits.sum(axis=(1, 2)) - expected) ** 2, variance)
+    assert_mean((census["unsampled_N"][:, 0] - expected) ** 2, variance)

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import jcr
-from jcr import _fit
+from jcr.analysis import fit as fitting
 from jcr.data.arrays import from_arrays
 from jcr.data.sites import Sites
-from jcr.models.multisite import estimator
+from jcr.families import multisite
 from jcr.studies.design import as_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.errors.ResultWarning")
@@ -25,11 +25,11 @@ def table_of(fit):
 
 @pytest.fixture(scope="module")
 def ranked():
-    before = _fit._compiled.cache_info().misses
+    before = fitting._compiled.cache_info().misses
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = jcr.compare("multisite", "multisite_example", by="sex", draws=500)
-    return result, _fit._compiled.cache_info().misses - before
+    return result, fitting._compiled.cache_info().misses - before
 
 
 def test_eight_patterns_share_one_program(ranked):
@@ -78,8 +78,8 @@ def test_derived_quantities_follow_from_the_counts(ranked):
 
 def test_covariates_of_sites_in_a_study_too_long_to_keep_every_draw(monkeypatch):
     """The data come from NumPy, so that nothing is shared with the code under test."""
-    monkeypatch.setattr(estimator, "_MOST_SITE_OCCASIONS", 100)
-    monkeypatch.setattr(estimator, "_CELLS_AT_ONCE", 100_000)
+    monkeypatch.setattr(multisite, "_MOST_SITE_OCCASIONS", 100)
+    monkeypatch.setattr(multisite, "_CELLS_AT_ONCE", 100_000)
     rng, sites, occasions = np.random.default_rng(0), 61, 4
     cover, depth = rng.uniform(0, 4, sites), rng.normal(10, 2, sites)
     depth[-1] = 18

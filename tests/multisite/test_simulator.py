@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from jcr.errors import InputError
-from jcr.models.multisite import SitePopulation, register
-from jcr.models.multisite.habitat import Habitat
-from jcr.models.multisite.model import Multisite
+from jcr.families.multisite_simulator import SitePopulation
+from jcr.processes.sites import register
+from jcr.processes.sites.habitat import Habitat
 
 BASE = {"occasions": 3, "sites": 6, "site_sd": 0.5, "p": 0.4, "phi": 0.7, "entry": [0.5, 0.3, 0.2]}
 SCENARIOS = [
@@ -15,11 +15,11 @@ SCENARIOS = [
 
 
 def simulated(simulator, scenario, replicates):
-    habitat = Habitat(Multisite(), simulator.layout)
+    habitat = Habitat(simulator.layout)
 
     def one(key):
         sample, truth, complete = simulator.simulate(key, scenario)
-        return habitat.statistics(sample).by_site, truth, complete
+        return habitat.reduce(sample, 1).by_site, truth, complete
 
     with jax.enable_x64(True):
         drawn = jax.jit(lambda keys: jax.lax.map(one, keys))(jax.random.split(jax.random.key(0), replicates))

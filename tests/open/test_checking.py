@@ -10,60 +10,27 @@ import pytest
 from scipy import special, stats
 
 import jcr
+from jcr.checks.replication import Replicator
 from jcr.cli.main import main
 from jcr.data.arrays import from_arrays
-from jcr.models.options import make_settings
+from jcr.families.options import make_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
 
 HISTORIES = np.array(list(product((0, 1), repeat=5)))[1:]
 
 
-def prepared(model, data):
-    return model._prepare(data, [], make_settings(model, "hmc")).estimator
-
-
-def replicated(estimator, data, draw):
-    replicator = estimator.model._replicator(estimator, data)
-    histories = jax.jit(replicator.histories)(jax.random.key(0), draw)[0]
-    return np.bincount(np.asarray(histories) @ 2 ** np.arange(5)[::-1], minlength=32)
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        jcr.JollySeber(p="~trend", intervals=[1, 2, 1, 0.5]),
-        jcr.Robust(periods=[2, 1, 1, 1], p="~time", emigration="markov"),
-    ],
-    ids=["jolly-seber", "robust"],
-)
-def test_replicates_follow_the_likelihood(model, x64):
-    data = jcr.Captures.from_histories(HISTORIES, freq=np.full(31, 1000))
-    estimator = prepared(model, data)
-    demography = estimator.demography
-    each = estimator.reduce(estimator.sample._replace(freq=np.ones(31), group=np.arange(31)), 31)
-
-    @jax.jit
-    def exact(x):
-        values = demography.from_logits(x)
-        return demography.report(values), estimator.log_given_seen(each, values)
-
-    reported, log_chances = exact(np.random.default_rng(0).normal(0, 0.5, demography.size))
-    draw = np.concatenate([np.zeros(len(estimator.quantities) - len(reported)), reported])
-    counts = replicated(estimator, data, draw)
-    assert counts[0] == 0
-    assert stats.chisquare(counts[1:], 31_000 * np.exp(log_chances)).pvalue > 0.001
+def replicated(model, data, values):
+    estimator, _, sample = model._prepare(data, [], make_settings(model, "hmc"))
+    values = {name: np.array(x) for name, x in values.items()}
+    return np.asarray(jax.jit(Replicator(estimator.bound, sample).replicate)(jax.random.key(0), values)[0][0])
 
 
 def test_closed_replicates_allow_for_being_seen(x64):
     data = jcr.Captures.from_histories(HISTORIES, freq=np.full(31, 1000))
-    estimator = prepared(jcr.Closed(p="~behaviour", heterogeneity="mixture"), data)
-    truth = {"p": 0.2, "c": 0.4, "p_gap": 2.0, "p_share": 0.3}
-    truth |= {
-        "p_coef[intercept]": special.logit(0.2),
-        "p_coef[behaviour=marked]": special.logit(0.4) - special.logit(0.2),
-    }
-    counts = replicated(estimator, data, np.array([truth.get(q.label, 0) for q in estimator.quantities]))
+    model = jcr.Closed(p="~behaviour", heterogeneity="mixture")
+    histories = replicated(model, data, {"p": [0.2, 0.4], "p_gap": [2.0], "p_share": [0.3]})
+    counts = np.bincount(histories @ 2 ** np.arange(5)[::-1], minlength=32)
     logit = special.logit(np.where(HISTORIES.cumsum(1) > HISTORIES, 0.4, 0.2))
     chances = sum(
         share * special.expit((2 * HISTORIES - 1) * (logit + shift)).prod(1)
@@ -80,9 +47,7 @@ def test_multisite_replicates_respect_skipped_visits(x64):
         site=[[0] * 3, [2] * 3],
         sites=jcr.data.sites.Sites(("a", "b", "c"), sampled),
     )
-    estimator = prepared(jcr.Multisite(), data)
-    draw = np.array([1 / 3 if quantity.name == "entry" else 0.7 for quantity in estimator.quantities])
-    histories = jax.jit(estimator.model._replicator(estimator, data).histories)(jax.random.key(0), draw)[0]
+    histories = replicated(jcr.Multisite(), data, {"p": [0.7], "phi": [0.7, 0.7], "entry": [1 / 3] * 3})
     assert np.array_equal(np.asarray(histories).reshape(2, 300, 3).any(axis=1), sampled[[0, 2]])
 
 

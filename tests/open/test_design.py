@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jcr
-from jcr.models.design import Design, describe
-from jcr.models.formulas import parse_formula
+from jcr.parameters.design import Design, describe
+from jcr.parameters.formulas import parse_formula
 
 RANDOM = np.random.default_rng(0)
 FRAME = pd.DataFrame(

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 import jcr
 from jcr.likelihoods import robust_design as rd
-from jcr.models.robust.latent import available_uncaught, draw_presence
-from jcr.models.robust.periods import RobustRates
+from jcr.processes.emigration import RobustRates, available_uncaught, draw_presence
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -21,8 +20,8 @@ PERIODS = (2, 1, 1, 2)
 PERIOD = [0, 0, 1, 2, 3, 3]
 HISTORIES = list(product((0, 1), repeat=6))
 CASES = [(history, lost) for history in HISTORIES[1:] for lost in (False, True)]
-RATES = RobustRates(
-    *map(
+RATES = tuple(
+    map(
         np.array,
         (
             [0.3, 0.4, 0.5, 0.2, 0.25, 0.6],
@@ -112,14 +111,13 @@ def moments(count):
 
 def test_latent_counts_have_the_exact_moments():
     draws, counts = 20_000, rd.robust_statistics(np.array(ROWS), PERIODS, FREQ, LOST, np.zeros(5, int))
-    rates = RobustRates(*(x[None] for x in RATES))
+    p, *others = (x[None] for x in RATES)
 
     @jax.jit
     def run(key):
-        p_star = rd.caught_in_period(rates.p, PERIODS)
-        ahead = rd.futures(p_star, rates.phi, rates.leave, rates.stay_away)
-        turnover, away = draw_presence(key, counts, np.full((draws, 1), 1.0 * UNSEEN), rates, ahead)
-        exact = available_uncaught(counts, np.array([1.0 * UNSEEN]), rates, p_star)
+        rates = RobustRates(rd.caught_in_period(p, PERIODS), *others)
+        turnover, away = draw_presence(key, counts, np.full((draws, 1), 1.0 * UNSEEN), rates)
+        exact = available_uncaught(counts, np.array([1.0 * UNSEEN]), rates)
         return (turnover.present - away, away, *turnover), exact
 
     drawn, (mean, variance) = run(jax.random.key(0))

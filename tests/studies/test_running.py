@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import jcr
+from jcr.core.model import Estimate, Estimator, Model
+from jcr.core.quantities import Quantity
 from jcr.inference.matrices import root_and_inverse
 from jcr.inference.summary import without_chains
-from jcr.models.base import Estimate, Estimator, Model
-from jcr.models.quantities import Quantity
 from jcr.status import Status
 from jcr.studies import engine, running
 from jcr.studies.lanes import Lanes

@@ -1,0 +1,1 @@
+"""The drivers for real data: fit, compare, check and sensitivity."""

@@ -1,0 +1,162 @@
+"""Fitting one real data set, through the same functions that a study runs under `vmap`."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jcr.core.lazy import jax
+from jcr.core.model import Estimate, Estimator, Problem
+from jcr.data.sources import resolve
+from jcr.data.text import listing
+from jcr.errors import ResultWarning
+from jcr.families.matching import matched
+from jcr.families.options import as_model, check_seed, describe_model, has_own_priors, make_settings
+from jcr.inference.summary import LEAST_ESS, MOST_R_HAT, mixed
+from jcr.results.fit import Fit
+from jcr.results.provenance import versions
+from jcr.status import MEANING, MENDABLE, Status
+
+
+def fit(
+    model: Any,
+    data: Any,
+    *,
+    method: str | None = None,
+    by: str | Sequence[str] | None = None,
+    seed: int = 0,
+    interval: str = "hpd",
+    level: float = 0.95,
+    chains: int = 4,
+    draws: int = 1000,
+) -> Fit:
+    """Fit a model to data. Whatever weakens the result is raised as a `ResultWarning`, and kept with it.
+
+    Args:
+        model: A model such as `jcr.JollySeber(p="~time")`, or a name such as "jolly-seber".
+        data: What `jcr.read` returns, a path, a DataFrame, or the name of a bundled data set.
+        method: "exact", "hmc", "gibbs" or "ml", as the model allows. The default is its best Bayesian one.
+        by: Columns whose values each get a separate N. A factor named in a formula implies it.
+        seed: The same seed gives the same draws on the same device.
+        interval: "hpd" or "equal-tail".
+        level: The probability that an interval holds.
+        chains: For samplers.
+        draws: Kept from each chain. Chains that mix badly are run again, longer, and thinned to this.
+    """
+    (model,), data = matched([as_model(model)], resolve(data), as_columns(by))
+    settings = make_settings(model, method, interval, level, chains, draws)
+    problem = model._prepare(data, as_columns(by), settings)
+    result = solve(problem, data, check_seed(seed))
+    for message in result.warnings[len(data.notes) :]:  # reading has raised its own
+        warnings.warn(message, ResultWarning, stacklevel=2)
+    return result
+
+
+def as_columns(by: str | Sequence[str] | None) -> list[str]:
+    return [by] if isinstance(by, str) else list(by or ())
+
+
+def solve(problem: Problem, data: Any, seed: int) -> Fit:
+    """Estimate and review a prepared problem, raising no warning."""
+    return as_fit(problem, estimate_of(problem, seed), data, seed)
+
+
+def estimate_of(problem: Problem, seed: int) -> Estimate:
+    if not problem.estimator.compiled:
+        with np.errstate(all="ignore"):  # what does not exist is NaN, and the review says why
+            return problem.estimator.estimate(None, problem.statistics, 0)
+    with jax.enable_x64(True):
+        return _with_refits(problem, seed)
+
+
+def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int) -> Fit:
+    estimator, statistics, sample = problem
+    with jax.enable_x64(True) if estimator.compiled else np.errstate(all="ignore"):
+        review = estimator.review(statistics, estimate, sample)
+
+    status, layout = Status(int(estimate.status)), estimator.layout
+    names = pd.DataFrame(
+        {
+            "quantity": [quantity.label for quantity in estimator.quantities],
+            "group": pd.Series([quantity.group for quantity in estimator.quantities], dtype=object),
+        }
+    )
+    table = names.assign(
+        **{name: np.asarray(x, dtype=float) for name, x in estimate.summary._asdict().items()}
+    )
+    doubts = [*review.warnings, *_convergence(estimator, estimate, status)]
+    if status != Status.OK and not doubts:
+        doubts.append(f"Do not rely on this fit: {MEANING[status]}.")
+    settings = {
+        name: getattr(estimator.settings, name) for name in ("method", "interval", "level", "chains", "draws")
+    }
+    return Fit(
+        _table=table,
+        _names=[(quantity.name, quantity.index) for quantity in estimator.quantities],
+        _links=[quantity.link for quantity in estimator.quantities],
+        _covariance_root=review.covariance_root,
+        _draws=estimate.draws,
+        _predictors=dict(review.predictors),
+        model=describe_model(estimator.model),
+        settings={**settings, "seed": seed},
+        data=data.describe(list(layout.group_table.columns)),
+        status=status.label,
+        criteria={
+            name: None if x is None or not np.isfinite(x) else float(x) for name, x in review.criteria.items()
+        },
+        warnings=[*data.notes, *doubts],
+        tables=dict(review.tables),
+        priors={name: str(prior) for name, prior in review.priors.items()},
+        versions=versions(),
+    )
+
+
+def _attempt(estimator: Estimator, seed: Any, statistics: Any, attempt: Any) -> Estimate:
+    key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), attempt)
+    return estimator.estimate(key, statistics, attempt)
+
+
+@lru_cache(maxsize=64)
+def _compiled(estimator: Estimator) -> Callable[..., Estimate]:
+    from jcr.inference import compiling, traces
+
+    if has_own_priors(estimator.model):  # their code is not jcr's, and may change unnoticed
+        return compiling.jit(partial(_attempt, estimator))
+    identity = (
+        type(estimator).__qualname__,
+        estimator.model,
+        estimator.settings,
+        estimator.layout._fingerprint,
+    )
+    return traces.jit(partial(_attempt, estimator), identity)
+
+
+def _with_refits(problem: Problem, seed: int) -> Estimate:
+    run = _compiled(problem.estimator)
+    for attempt in range(problem.estimator.attempts):
+        estimate = run(np.uint32(seed), problem.statistics, np.int32(attempt))
+        if int(estimate.status) not in MENDABLE:
+            break
+    return jax.tree.map(np.asarray, estimate)
+
+
+def _convergence(estimator: Estimator, estimate: Estimate, status: Status) -> list[str]:
+    if status == Status.NOT_CONVERGED:
+        return [
+            "The optimiser did not converge, so these are not the maximum likelihood estimates. "
+            "Try a simpler model."
+        ]
+    summary = estimate.summary
+    monitored = np.array([quantity.monitored for quantity in estimator.quantities])
+    bad = np.flatnonzero(~mixed(summary) & (monitored | np.isfinite(summary.ess))).tolist()
+    if estimate.draws is None or not bad:
+        return []
+    names = [estimator.quantities[i].title for i in bad]
+    return [
+        f"The chains did not mix for {listing(names)}: ESS falls to {np.min(summary.ess[bad]):.0f} and R-hat "
+        f"reaches {np.max(summary.r_hat[bad]):.2f}, where {LEAST_ESS} and {MOST_R_HAT} are needed. "
+        "Do not rely on those estimates. Try more draws, a simpler model or firmer priors."
+    ]

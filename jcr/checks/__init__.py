@@ -1,0 +1,1 @@
+"""Whether data can support a model, and whether it fits them."""

@@ -1,0 +1,1 @@
+"""What every model shares: layouts, samples, quantities, links, priors and options."""

@@ -1,0 +1,75 @@
+"""What a simulator supplies, and the layout of a simulated study."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jcr.core.layout import Layout, Sample
+from jcr.core.lazy import AnyArray
+from jcr.core.options import whole_number
+from jcr.core.quantities import Quantity
+from jcr.errors import InputError
+
+Scenario = Mapping[str, Any]
+
+MOST_OCCASIONS = 1000
+
+
+class Simulated(NamedTuple):
+    """One data set and its truth."""
+
+    sample: Sample
+    truth: AnyArray  # (quantities,)
+    complete: AnyArray = True  # False if more animals were drawn than the sample has rows for
+
+
+class Simulator(ABC):
+    """Draws data sets for scenarios that share their shapes.
+
+    It is built from those scenarios, which agree on every key of `structure`. Keys in `parameters` may
+    differ between them, and become arrays (see `Values`), so that one compilation serves them all.
+    """
+
+    structure: ClassVar[tuple[str, ...]] = ("occasions", "groups", "sampled", "covariates")
+    parameters: ClassVar[tuple[str, ...]]
+
+    layout: Layout
+    quantities: Sequence[Quantity]
+
+    @abstractmethod
+    def __init__(self, scenarios: Sequence[Scenario]) -> None: ...
+
+    @abstractmethod
+    def simulate(self, key: AnyArray, scenario: AnyArray) -> Simulated:
+        """Draw one data set: a pure function. `scenario` indexes those given, from 0."""
+
+
+def planned_layout(scenario: Scenario) -> Layout:
+    """Read `occasions`, `sampled`, `covariates` (of occasions) and `groups = {sex = ["f", "m"]}`."""
+    occasions = whole_number(scenario.get("occasions"), "occasions", 2, MOST_OCCASIONS)
+    sampled = scenario.get("sampled", [1] * occasions)
+    if not isinstance(sampled, list) or len(sampled) != occasions or any(x not in (0, 1) for x in sampled):
+        raise InputError(f"sampled must list a 0 or a 1 for each of the {occasions} occasions.")
+    table = pd.DataFrame(
+        {"label": [str(t + 1) for t in range(occasions)], "sampled": np.array(sampled, bool)}
+    )
+    covariates = scenario.get("covariates", {})
+    if not isinstance(covariates, Mapping):
+        raise InputError("Write covariates as a table, such as {effort = [1, 2, 2]}.")
+    for name, values in covariates.items():
+        if name in table or not isinstance(values, list) or len(values) != occasions:
+            raise InputError(f"The covariate {name} needs its own name and one value for each occasion.")
+        table[name] = values
+    groups = scenario.get("groups")
+    if groups is None:
+        return Layout(table)
+    factors = list(groups.items()) if isinstance(groups, Mapping) else []
+    if len(factors) != 1 or not isinstance(factors[0][1], list) or not factors[0][1]:
+        raise InputError('Write groups as one factor and its values, such as {sex = ["female", "male"]}.')
+    labels = tuple(map(str, factors[0][1]))
+    if len(set(labels)) < len(labels):
+        raise InputError(f"The groups {', '.join(labels)} repeat a name.")
+    return Layout(table, labels, pd.DataFrame({factors[0][0]: labels}))

@@ -1,0 +1,284 @@
+"""Maximum likelihood for any family: estimates, errors, limits, and what the data cannot estimate."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Bool, Float
+
+from jcr.contract import Census, Evidence, Expected, Findings, Values
+from jcr.core import points
+from jcr.core.layout import Sample
+from jcr.core.links import LINKS
+from jcr.core.model import Estimate, Review
+from jcr.data.text import listing
+from jcr.errors import InputError
+from jcr.inference import optimise
+from jcr.inference.profile import profile_limits
+from jcr.inference.summary import without_chains
+from jcr.methods.base import Method
+from jcr.status import Status
+
+_EVALUATIONS = 600
+_LOG_UNSEEN = (np.log(1e-4), np.log(1e11))  # a profile that passes these has reached n, or has no end
+
+
+class Top(NamedTuple):
+    """What a single fit keeps of its maximum."""
+
+    values: Values
+    log_likelihood: Float[Array, ""]
+    parameters: Array  # the directions that the data fix, or that ran to a boundary
+    confounded: Bool[Array, " quantity"]
+    at_boundary: Bool[Array, " quantity"]
+    slopes: Float[Array, "quantity coordinate"]
+    curved: optimise.Curvature
+    noise: Float[Array, "quantity source"]  # the sd of counts given the parameters, by independent source
+
+
+class MaximumLikelihood(Method):
+    """The coordinates are the parameters on the scales of their links, followed by any that N has."""
+
+    attempts: ClassVar[int] = 2
+
+    @property
+    def single_precision(self) -> bool:  # type: ignore[override]
+        """A likelihood that is profiled in N is too flat in it for float32."""
+        return not self.bound.family.identified
+
+    def check(self) -> None:
+        bound = self.bound
+        if bound.choices.priors:
+            raise InputError(
+                f"Maximum likelihood uses no priors, and there is one on {listing(bound.choices.priors)}. "
+                "Leave it out, or use hmc."
+            )
+        for cells in (part.cells for part in bound.parts.values() if part.cells.random):
+            raise InputError(
+                f"Maximum likelihood cannot fit the random effect in {cells.name} {cells.formula.text}. Use "
+                f"hmc, or write {next(iter(cells.random))} as an ordinary term."
+            )
+        if not self._size and bound.family.size is None:
+            raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+
+    @property
+    def _size(self) -> int:
+        return sum(part.size for part in self.bound.parts.values())
+
+    def values(self, x: Array) -> Values:
+        return {
+            name: self.bound.parts[name].from_links(piece) for name, piece in self.bound.pieces(x).items()
+        }
+
+    def objective(self, evidence: Evidence, x: Array) -> Array:
+        family, rates = self.bound.family, self.bound.rates(self.values(x), evidence.animals)
+        chance = family.process.log_prob(evidence.counts, rates)
+        if family.size is None:
+            return chance.histories.sum()
+        return (
+            chance.histories.sum()
+            + family.size.log_likelihood(evidence, chance, rates, x[self._size :]).sum()
+        )
+
+    def maximise(
+        self, evidence: Evidence, evaluations: Any = _EVALUATIONS, quick: bool = False
+    ) -> optimise.Maximum:
+        """The highest of the maxima found from each of the family's starts."""
+        bound, size = self.bound, self.bound.family.size
+        starts = [
+            jnp.concatenate(
+                [bound.start(guess, False), *([] if size is None else [size.start(evidence, guess)])]
+            )
+            for guess in bound.family.guess(evidence)
+        ]
+        climb = partial(
+            optimise.maximise, partial(self.objective, evidence), evaluations=evaluations, quick=quick
+        )
+        if len(starts) == 1:
+            return climb(starts[0])
+        tops = jax.vmap(climb)(jnp.stack(starts))
+        best = jnp.argmax(jnp.nan_to_num(tops.value + 1e-4 * tops.converged, nan=-jnp.inf))
+        return jax.tree.map(lambda x: x[best], tops)
+
+    def expected(self, evidence: Evidence, x: Array) -> dict[str, Expected]:
+        """The counts that results list."""
+        family, rates = self.bound.family, self.bound.rates(self.values(x), evidence.animals)
+        found: dict[str, Expected] = {}
+        if family.size is not None:
+            chance = family.process.log_prob(evidence.counts, rates)
+            found = family.size.expected(evidence, chance, rates, x[self._size :])
+        if family.latent is not None:
+            found |= family.latent.expected(evidence.counts, rates, found)
+        return {block.key: found[block.key] for block in family.derived}
+
+    def estimate(self, key: Array, statistics: Evidence, attempt: Array) -> Estimate:
+        bound, family, study = self.bound, self.bound.family, self.settings.study
+        objective = partial(self.objective, statistics)
+
+        def outputs(x: Array) -> Array:
+            return bound.report(self.values(x), _field(self.expected(statistics, x), "value"))
+
+        top = self.maximise(statistics, _EVALUATIONS * 10**attempt)
+        curved, counts = optimise.curvature(objective, top.point), self.expected(statistics, top.point)
+        # What may stop at a boundary is the number never seen, and not the count that includes it.
+        known, least = (self._of_counts(_field(counts, name)) for name in ("known", "least"))
+        slopes, value = jax.jacfwd(lambda x: (outputs(x),) * 2, has_aux=True)(top.point)
+        errors = optimise.standard_errors(
+            lambda x: value - known + slopes @ (x - top.point), top.point, curved
+        )
+        # A coefficient has no boundary. One that seems to is only small in the user's units.
+        confounded = errors.confounded | (errors.at_boundary & self._linked("identity"))
+        noise = self._noise(counts)
+        se = jnp.sqrt(errors.se**2 + jnp.sum(noise**2, axis=1))
+        lower, upper = self._limits(value, se, known, least)
+
+        converged = top.converged
+        if family.size is not None and family.size.profiled:
+            lower, upper, settled = self._profile(objective, top, statistics, counts, se, lower, upper)
+            converged &= settled
+        status, screened = (
+            jnp.where(converged, Status.OK, Status.NOT_CONVERGED),
+            family.screen(bound, statistics),
+        )
+        table = jnp.stack([value, se, lower, upper])
+        if family.identified:
+            # A profile can give a lower limit to a count that has no estimate.
+            table = (
+                jnp.where(jnp.isfinite(table), table, jnp.nan).at[0].add(jnp.where(confounded, jnp.nan, 0))
+            )
+            sizes = table[np.array([0, 3])][:, self._linked("count")]
+            status = jnp.where(
+                converged & jnp.isnan(sizes[:, : len(self.layout.groups)]).any(), Status.UNDEFINED, status
+            )
+        else:
+            # A single fit shows where the search stopped on a ridge, and warns. A study must not score it.
+            table = jnp.where((screened != Status.OK) | (confounded & study), jnp.nan, table)
+        flags = confounded, errors.at_boundary & ~confounded
+        extra = Top(self.values(top.point), top.value, errors.parameters, *flags, slopes, curved, noise)
+        status = jnp.where(screened == Status.OK, status, screened)
+        return Estimate(without_chains(*table), status, extra=None if study else extra)
+
+    def _linked(self, link: str) -> np.ndarray:
+        return np.array([quantity.link == link for quantity in self.quantities])
+
+    def _of_counts(self, census: Census) -> Array:
+        """A census in the places of the counts, and 0 elsewhere."""
+        return jnp.where(self._linked("count"), self.bound.report(None, census), 0)
+
+    def _noise(self, counts: dict[str, Expected]) -> Array:
+        """How each quantity moves with one sd of each count that varies even with the parameters known."""
+        uncertain = {name: jnp.zeros_like(x.value) for name, x in counts.items() if x.variance is not None}
+        if not uncertain:
+            return jnp.zeros((len(self.quantities), 0))
+
+        def moved(shifts: Census) -> Array:
+            spread = {
+                name: counts[name].value + jnp.sqrt(counts[name].variance) * x for name, x in shifts.items()
+            }
+            return self.bound.report(None, _field(counts, "value") | spread)
+
+        slopes = jax.tree.leaves(jax.jacfwd(moved)(uncertain))
+        return jnp.concatenate([x.reshape(len(x), -1) for x in slopes], axis=1)
+
+    def _limits(self, value: Array, se: Array, known: Array, least: Array) -> tuple[Array, Array]:
+        """Wald limits on the scale of each link. A count's excess over those known is log-normal."""
+        level = self.settings.level
+        _, _, lower, upper, _ = points.above(least, points.log_normal(value, se**2, known, level))
+        for name in dict.fromkeys(quantity.link for quantity in self.quantities if quantity.link != "count"):
+            own = LINKS[name].limits(value, points.critical(level) * se)
+            lower, upper = (
+                jnp.where(self._linked(name), x, y) for x, y in zip(own, (lower, upper), strict=True)
+            )
+        return lower, upper
+
+    def _profile(
+        self, objective: Any, top: optimise.Maximum, evidence: Evidence, counts: Any, se: Array, *wald: Array
+    ) -> tuple[Array, Array, Array]:
+        """Profile limits for each group's N and what is in proportion to it. A total keeps Wald limits."""
+        groups, (size, seen, *_) = self.layout.groups, counts["N"]
+        step = se[np.flatnonzero([q.name == "N" for q in self.quantities])[: len(groups)]] / (size - seen)
+        index, z = np.arange(self._size, top.point.size), points.critical(self.settings.level)
+        found = profile_limits(objective, top, index, step, z, _LOG_UNSEEN)
+        own = self._linked("count") & np.array(
+            [q.group in groups or len(groups) == 1 for q in self.quantities]
+        )
+        limits = (
+            self.bound.report(None, _field(counts, "value") | {"N": seen + jnp.exp(x)}) for x in found[:2]
+        )
+        lower, upper = (jnp.where(own, x, y) for x, y in zip(limits, wald, strict=True))
+        return lower, upper, found.converged.all()
+
+    def review(self, statistics: Evidence, estimate: Estimate, sample: Sample | None = None) -> Review:
+        bound, family, top = self.bound, self.bound.family, estimate.extra
+        findings = Findings(
+            statistics,
+            self.quantities,
+            estimate.summary,
+            flags=(top.confounded, top.at_boundary),
+            sample=sample,
+        )
+        own, criteria = self.reviewed(findings), self._criteria(statistics, top)
+        if np.isnan(estimate.summary.estimate).all() and not family.identified:
+            return replace(own, criteria=dict.fromkeys(criteria))
+
+        flagged = [
+            (quantity.label, quantity.group, "confounded" if top.confounded[i] else "boundary")
+            for i, quantity in enumerate(self.quantities)
+            if top.confounded[i] or top.at_boundary[i]
+        ]
+        table = pd.DataFrame(flagged, columns=["quantity", "group", "reason"], dtype=object)
+        predictors, row = bound.predictors(), {(q.label, q.group): i for i, q in enumerate(self.quantities)}
+        for predictor in (x for x in predictors.values() if x["link"] != "cells"):
+            slopes = top.slopes[[row[tuple(name)] for name in predictor["quantities"]]]
+            predictor.update({x: slopes @ getattr(top.curved, x) @ slopes.T for x in ("covariance", "flat")})
+        scales, directions = np.linalg.eigh(np.nan_to_num(top.curved.covariance))
+        return Review(
+            [*own.warnings, *([] if family.identified else self._not_estimable(findings))],
+            criteria,
+            {**own.tables, **({"not_estimable": table} if flagged else {})},
+            predictors=predictors,
+            covariance_root=np.hstack([top.slopes @ directions * np.sqrt(scales.clip(0)), top.noise]),
+        )
+
+    def _criteria(self, evidence: Evidence, top: Top) -> dict[str, Any]:
+        family, k = self.bound.family, int(top.parameters)
+        if family.identified:
+            k = sum(part.rank() for part in self.bound.parts.values()) + top.slopes.shape[1] - self._size
+        n, deviance = family.sample_size(self.bound, evidence), -2 * float(top.log_likelihood)
+        return {
+            "log_likelihood": -deviance / 2,
+            "deviance": deviance,
+            "parameters": k,
+            "sample_size": n,
+            "aic": deviance + 2 * k,
+            "aicc": deviance + 2 * k * n / (n - k - 1) if n > k + 1 else None,
+        }
+
+    def _not_estimable(self, findings: Findings) -> list[str]:
+        def named(flags: Any) -> str:
+            """Parameters before the counts that are derived from them."""
+            chosen = sorted(np.flatnonzero(flags), key=lambda i: self.quantities[i].link == "count")
+            return listing((self.quantities[i].title for i in chosen), 12) if chosen else ""
+
+        found = []
+        if names := named(findings.flags[0]):
+            found.append(
+                f"The data cannot fix {names}: they are confounded, or have no finite estimate. The figures "
+                "shown are only where the search stopped, and have no standard errors."
+                f"{self.bound.family.confounding(self.bound, findings)}"
+            )
+        if names := named(findings.flags[1]):
+            found.append(
+                f"These estimates are at a boundary, where there is no standard error: {names}. The other "
+                "errors take them as known, so they may be too small. The hmc method gives intervals for all."
+            )
+        return found
+
+
+def _field(counts: dict[str, Expected], name: str) -> Census:
+    found = {key: getattr(x, name) for key, x in counts.items()}
+    return {key: jnp.zeros_like(counts[key].value) if x is None else x for key, x in found.items()}

@@ -1,0 +1,113 @@
+"""From draws of a family's parameters to its counts, a summary, a status and a review."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jcr.contract import Census, Evidence, Findings, Values
+from jcr.core.layout import Sample
+from jcr.core.model import Estimate, Review
+from jcr.inference import batches
+from jcr.inference.reduction import summarise
+from jcr.inference.summary import Summary, mixed
+from jcr.methods import criteria
+from jcr.methods.base import Method
+from jcr.status import Status
+
+_NUMBERS_AT_ONCE = 20_000_000
+
+
+class Drawn(NamedTuple):
+    """What a single fit keeps beside its reported draws."""
+
+    values: Values  # (chains × draws, value)
+    criteria: Any
+
+
+class Sampler(Method):
+    """A subclass says how the parameters are drawn."""
+
+    attempts: ClassVar[int] = 3
+
+    @abstractmethod
+    def posterior(self, key: Array, evidence: Evidence, attempt: Array) -> tuple[Values, Census]:
+        """Values, and any counts drawn with them, along one axis of chains × draws."""
+
+    def at_once(self, evidence: Evidence) -> int:
+        size = sum(np.size(x) for x in jax.tree.leaves(evidence.counts))
+        return self.bound.family.at_once or max(1, _NUMBERS_AT_ONCE // size)
+
+    def counted(self, key: Array, evidence: Evidence, values: Values, census: Census) -> Census:
+        """Draw N and then the latent counts, exactly, for each of a batch of values."""
+        bound, family, keys = self.bound, self.bound.family, jax.random.split(key)
+        rates = jax.vmap(lambda x: bound.rates(x, evidence.animals))(values)
+        if family.size is not None:
+            seen = jax.vmap(lambda x: family.process.log_prob(evidence.counts, x).seen)(rates)
+            census = census | family.size.draw(keys[0], evidence, seen, rates, census)
+        if family.latent is not None and any(block.key not in census for block in family.derived):
+            census = census | family.latent.draw(keys[1], evidence.counts, rates, census)
+        return census
+
+    def draw(
+        self, key: Array, evidence: Evidence, attempt: Array
+    ) -> tuple[Float[Array, "chain draw quantity"], Values]:
+        def report(key: Array, batch: tuple[Values, Census]) -> Array:
+            return jax.vmap(self.bound.report)(batch[0], self.counted(key, evidence, *batch))
+
+        values_key, counts_key = jax.random.split(key)
+        drawn = self.posterior(values_key, evidence, attempt)
+        flat = batches.in_batches(report, counts_key, drawn, self.at_once(evidence))
+        return flat.reshape(self.settings.chains, self.settings.draws, -1), drawn[0]
+
+    def estimate(self, key: Array, statistics: Evidence, attempt: Array) -> Estimate:
+        bound, settings = self.bound, self.settings
+        draws, values = self.draw(key, statistics, attempt)
+        monitored = np.array([quantity.monitored for quantity in self.quantities])
+        free = np.array([quantity.fixed is None for quantity in self.quantities])
+        # A study reports ESS and R-hat only where they decide the status: they cost more than the rest.
+        summary = summarise(draws, settings.interval, settings.level, monitored if settings.study else free)
+        screened = bound.family.screen(bound, statistics)
+        good = jnp.all(mixed(summary)[monitored])
+        status = jnp.where((screened == Status.OK) & ~good, Status.NOT_MIXED, screened)
+        extra = None if settings.study else Drawn(values, criteria.prepare(bound, statistics, values))
+        return Estimate(self._existing(summary, statistics), status, draws, extra)
+
+    def _existing(self, summary: Summary, evidence: Evidence) -> Summary:
+        """Drop the means and sds that the posterior lacks, and report fixed values exactly."""
+        family, groups, quantities = self.bound.family, self.layout.groups, self.quantities
+        has_mean = has_sd = np.array([quantity.has_mean for quantity in quantities])
+        if family.decay is not None:
+            decay = family.decay(self.bound, evidence)
+            own = np.array([groups.index(q.group) if q.group in groups else -1 for q in quantities])
+            decay, bounded = (
+                jnp.append(decay, decay.min())[own],
+                np.array([q.link != "count" for q in quantities]),
+            )
+            summary = jax.tree.map(lambda x: jnp.where(decay > 1, x, jnp.nan), summary)
+            has_mean, has_sd = has_mean & (bounded | (decay > 2)), has_sd & (bounded | (decay > 3))
+        fixed = np.array([np.nan if q.fixed is None else q.fixed for q in quantities])
+        return summary._replace(
+            estimate=jnp.where(has_mean & np.isnan(fixed), summary.estimate, fixed),
+            sd=jnp.where(has_sd & np.isnan(fixed), summary.sd, 0 * fixed),
+        )
+
+    def review(self, statistics: Evidence, estimate: Estimate, sample: Sample | None = None) -> Review:
+        bound, (values, prepared) = self.bound, estimate.extra
+        flat = estimate.draws.reshape(-1, len(self.quantities))
+        own = self.reviewed(
+            Findings(statistics, self.quantities, estimate.summary, flat, values, sample=sample)
+        )
+        found, doubts = criteria.finish(bound, statistics, prepared, sample)
+        exists = bound.family.decay is None or np.isfinite(estimate.summary.median).all()
+        return replace(
+            own,
+            warnings=[*own.warnings, *doubts],
+            criteria=found if exists else {},
+            priors=bound.priors(),
+            predictors=bound.predictors(),
+        )

@@ -1,1 +1,0 @@
-"""Model families: structure, priors, simulators, Gibbs steps and outputs."""

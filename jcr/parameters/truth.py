@@ -1,0 +1,107 @@
+"""A parameter's true values in a simulation: given outright, or by `p_formula` and `p_coef`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from jcr.core.layout import Layout
+from jcr.core.lazy import jax, jnp, variates
+from jcr.core.links import REAL, SHARES, SPREAD
+from jcr.core.quantities import Quantity
+from jcr.core.simulator import Scenario
+from jcr.errors import InputError
+from jcr.parameters.axes import Choices, Parameter
+from jcr.parameters.cells import Cells
+from jcr.parameters.coding import Animals, by_stratum, complete
+from jcr.parameters.linear import Linear
+from jcr.parameters.values import Values, draw_from
+
+if TYPE_CHECKING:
+    from jax import Array
+
+
+class Truth(Protocol):
+    parameter: Parameter
+    quantities: Sequence[Quantity]
+
+    def draw(self, key: Array, scenario: Array) -> Array:
+        """One replicate's values."""
+
+    def expand(self, values: Array, animals: Animals | None = None) -> Array: ...
+
+    def report(self, values: Array) -> Array: ...
+
+
+class TrueValues:
+    """A number or a distribution for all, a list along the parameter's second axis, or a table by group."""
+
+    def __init__(
+        self, parameter: Parameter, layout: Layout, scenarios: Sequence[Scenario], default: Any = None
+    ) -> None:
+        self.parameter, name = parameter, parameter.name
+        for key in (f"{name}_coef", f"{name}_random_sd"):
+            if any(key in scenario for scenario in scenarios):
+                raise InputError(f"{key} needs {name}_formula.")
+        along = parameter.axes[1] if len(parameter.axes) > 1 else None
+        size, unit = (1, None) if along is None else (len(along), along.unit)
+        if default is None and parameter.support is SHARES:
+            default = [1 / size] * size
+        self.values = Values(name, parameter.support, scenarios, layout.groups, size, unit, default)
+        self._entries = None if along is None else [index[-1] for index in along.labels]
+
+    @property
+    def quantities(self) -> Sequence[Quantity]:
+        return self.values.quantities(self._entries)
+
+    def draw(self, key: Array, scenario: Array) -> Array:
+        return self.values.draw(key, scenario)
+
+    def expand(self, values: Array, animals: Animals | None = None) -> Array:
+        exists = self.parameter.exists
+        values = by_stratum(values.reshape(len(values), *self.parameter.shape[1:]), animals)
+        return complete(self.parameter, values, exists, np.zeros(exists.shape))
+
+    def report(self, values: Array) -> Array:
+        return self.values.truth(values)
+
+
+class TrueFormula:
+    """Coefficients in the user's units, in the order that a fit reports them, or "prior" for the defaults."""
+
+    def __init__(
+        self, parameter: Parameter, layout: Layout, choices: Choices, scenarios: Sequence[Scenario]
+    ) -> None:
+        self.parameter, name = parameter, parameter.name
+        self._part = part = Linear(Cells(parameter, layout, choices), choices)
+        self.quantities, self.expand, self.report = part.quantities, part.expand, part.report
+        size, terms = part.design.size, len(part.cells.random)
+        given = [scenario.get(f"{name}_coef") for scenario in scenarios]
+        if any(name in scenario for scenario in scenarios):
+            raise InputError(f"The simulation has both {name} and {name}_formula. Give one of them.")
+        if not all(x == "prior" or (isinstance(x, list) and len(x) == size) for x in given):
+            listed = ", ".join(part.design.names)
+            raise InputError(f'{name}_coef must be "prior", or list a value for each of: {listed}.')
+        if not terms and any(f"{name}_random_sd" in scenario for scenario in scenarios):
+            raise InputError(f"{name}_random_sd needs a random effect, such as (1|time), in {name}_formula.")
+        self._from_prior = np.array([x == "prior" for x in given])
+        known = [{f"{name}_coef": [0] * size if x == "prior" else x} for x in given]
+        self._listed = Values(f"{name}_coef", REAL, known, size=size, unit="coefficient")
+        self._sds = Values(f"{name}_random_sd", SPREAD, scenarios, size=terms, unit="term") if terms else None
+
+    def draw(self, key: Array, scenario: Array) -> Array:
+        part, keys = self._part, jax.random.split(key, 5)
+        sds = jnp.zeros(0) if self._sds is None else self._sds.draw(keys[0], scenario)[0]
+        standard = variates.normal(keys[1], (part.size - part.design.size - len(sds),))
+        values = part.from_user(self._listed.draw(keys[2], scenario)[0], standard, sds)
+        if not self._from_prior.any():
+            return values
+        prior, intercepts = part.average.prior, int(part.design.has_intercept)
+        average = draw_from(
+            prior.family, keys[3], *jnp.full((intercepts, 2), jnp.array((*prior.args, 1)[:2])).T
+        )
+        effects = variates.normal(keys[4], (part.design.size - intercepts,))
+        usual = part.from_draws(average, effects, standard, sds)
+        return jnp.where(jnp.asarray(self._from_prior)[scenario], usual, values)

@@ -1,0 +1,1 @@
+"""How capture histories arise: their statistics, their probability, and new ones."""

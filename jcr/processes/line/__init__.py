@@ -1,0 +1,1 @@
+"""Animals that move about activity centres on a line."""

@@ -1,0 +1,91 @@
+"""sigma and centre_share by sets of groups, in the coordinates that their own samplers use."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jcr._arrays import totals
+from jcr.contract import Bound, Values
+from jcr.parameters.means import dirichlet
+from jcr.processes.line.habitat import Habitat
+
+
+class Spatial(NamedTuple):
+    """One thing for each of the two parameters."""
+
+    sigma: Any  # (sets,)
+    share: Any  # (sets, stretches)
+
+
+class Space:
+    """The two bound parameters on one line."""
+
+    def __init__(self, habitat: Habitat, bound: Bound) -> None:
+        self.habitat, self._parts = habitat, Spatial(bound.parts["sigma"], bound.parts["centre_share"])
+        sigma, share = (part.cells for part in self._parts)
+        self.sets = Spatial(len(sigma.sets), len(share.sets))
+        first = Spatial(*(np.unique(x.level, return_index=True)[1] for x in (sigma, share)))
+        self._fixed = Spatial(sigma.fixed[first.sigma], np.nan_to_num(share.fixed[first.share]))
+        self.free = share.free[first.share]  # (sets, stretches)
+        self.mass = np.maximum(1 - self._fixed.share.sum(axis=1, keepdims=True), 1e-12)
+        self.concentration = np.broadcast_to(dirichlet(share, bound.choices.priors).args, len(habitat.names))
+
+    def levels(self, shared: Mapping[str, Any] | None = None) -> Spatial:
+        """Each group's set. Flags, which may be traced, put every group in the first."""
+        return Spatial(
+            *(
+                x.cells.level if shared is None else jnp.where(shared[x.name], 0, x.cells.level)
+                for x in self._parts
+            )
+        )
+
+    def sigma(self, x: Float[Array, "*knot set"]) -> tuple[Array, Array]:
+        """sigma at unconstrained coordinates, which are log sigma by default, and the log prior of each.
+
+        A fixed sigma's coordinate moves nothing, and is a standard normal about its start.
+        """
+        value, log_prior = (
+            y.reshape(x.shape) for y in jax.vmap(self._parts.sigma.scale.constrain)(x.ravel())
+        )
+        free = np.isnan(self._fixed.sigma)
+        if free.all():
+            return value, log_prior
+        return jnp.where(free, value, self._fixed.sigma), jnp.where(
+            free, log_prior, -((x - self.sigma_start()) ** 2) / 2
+        )
+
+    def sigma_start(self) -> Float[Array, " set"]:
+        """Coordinates at which sigma is about a stretch's width, if the prior allows."""
+        part = self._parts.sigma
+        return part.scale.coordinate(jnp.full(self.sets.sigma, part.cells.parameter.guess, float))
+
+    def share(self, weights: Float[Array, "set stretch"]) -> Float[Array, "set stretch"]:
+        """Shares in proportion to the weights, of what the fixed ones leave."""
+        if self.free.all():
+            return weights / weights.sum(axis=1, keepdims=True)
+        weights = weights * self.free
+        return self._fixed.share + self.mass * weights / (
+            weights.sum(axis=1, keepdims=True) + ~self.free.any(1)[:, None]
+        )
+
+    def by_sigma(self, by_group: Array, levels: Spatial) -> Array:
+        """Add up over the groups that share a sigma."""
+        return totals(levels.sigma, by_group, self.sets.sigma)
+
+    def by_share(self, by_group: Array, levels: Spatial) -> Array:
+        """Add up over the groups that share their centre_share."""
+        return totals(levels.share, by_group, self.sets.share)
+
+    def values(self, sigma: Array, share: Array, levels: Spatial) -> Values:
+        """As the bound parameters hold them."""
+        arrays = by_group(Spatial(sigma, share / self.mass), levels)
+        return {part.name: part.from_cells(x) for part, x in zip(self._parts, arrays, strict=True)}
+
+
+def by_group(values: Spatial, levels: Spatial) -> Spatial:
+    """From one draw's values by set to values by group."""
+    return Spatial(values.sigma[levels.sigma], values.share[levels.share])

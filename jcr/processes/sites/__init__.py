@@ -1,0 +1,1 @@
+"""Many sites, each with an open population that never leaves it."""

@@ -39,9 +39,7 @@ class _Parser(argparse.ArgumentParser):
         # An abbreviation that works today would break when a longer flag is added.
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(*args, **options)
-        self.before_parsing: Callable[[Sequence[str]], None] | None = (
-            None  # may add flags that suit the words
-        )
+        self.before_parsing: Callable[[Sequence[str]], None] | None = None  # adds flags for the words
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         if self.before_parsing is not None:

@@ -122,15 +122,8 @@ def test_summing_out_n_equals_the_sum(spec, log_prior):
     np.testing.assert_allclose(np.diff(found), np.diff(np.log(terms.sum(axis=1))))
 
     weights = terms[1] / terms[1].sum()
-    mean, draws = (
-        weights @ sizes,
-        12
-        + np.asarray(
-            abundance.draw_unseen(jax.random.key(0), parse_prior(spec, "N"), 12, np.full(20_000, 0.5))[
-                "unseen"
-            ]
-        ),
-    )
+    drawn = abundance.draw_unseen(jax.random.key(0), parse_prior(spec, "N"), 12, np.full(20_000, 0.5))
+    mean, draws = weights @ sizes, 12 + np.asarray(drawn["unseen"])
     assert abs(draws.mean() - mean) < 4 * np.sqrt(weights @ (sizes - mean) ** 2 / len(draws))
 
 

@@ -17,7 +17,7 @@ def add_command(commands: Any) -> None:
         commands,
         "convert",
         run,
-        "write data as RMark's CSV form or as a MARK file",
+        "write data as CSV, as RMark's text form or as a MARK file",
         "jcr convert field-sheet.xlsx --out captures.inp",
     )
     reading.add_data(parser, by=False)
@@ -26,13 +26,15 @@ def add_command(commands: Any) -> None:
 
 def add_output(parser: Any, required: bool) -> None:
     parser.add_argument(
-        "--out", metavar="FILE", required=required, help="a .csv or .inp file; sites go beside it"
+        "--out", metavar="FILE", required=required, help="a .csv, .txt or .inp file; sites go beside it"
     )
     parser.add_argument("--overwrite", action="store_true", help="let --out replace files")
 
 
 def write_data(data: Any, out: str, overwrite: bool) -> list[str]:
     """Write the file and those that go beside it, all or none, and say how to read them back."""
+    from jcr.data.text import flag
+
     target = Path(out)
     if not target.parent.is_dir():
         raise InputError(f"There is no directory {target.parent} to write {target.name} in.")
@@ -50,17 +52,16 @@ def write_data(data: Any, out: str, overwrite: bool) -> list[str]:
     for name, value in options.items():
         if name in ("sites", "occasions"):
             value = target.with_name(Path(value).name)
-        values = (
-            [f"{role}={x}" for role, x in value.items()]
-            if isinstance(value, dict)
-            else [",".join(value) if isinstance(value, list) else value]
-        )
-        hints += [f" --{name.replace('_', '-')} {x}" for x in values]
-    print(f"Written. Read it as: {target}{''.join(hints)}", file=sys.stderr)
+        option = f"--{name.replace('_', '-')}"
+        if isinstance(value, dict):
+            hints += [flag(option, [], f"{role}={column}") for role, column in value.items()]
+        else:
+            hints.append(flag(option, [], ",".join(value) if isinstance(value, list) else str(value)))
+    print(f"Written. Read it as: {' '.join([str(target), *hints])}", file=sys.stderr)
     return [str(path) for path in written]
 
 
 def run(arguments: argparse.Namespace) -> None:
-    written = write_data(reading.read_data(arguments), arguments.out, arguments.overwrite)
+    written = write_data(reading.read_unfitted(arguments), arguments.out, arguments.overwrite)
     if arguments.json:
         flags.print_json({"files": written})

@@ -21,20 +21,22 @@ def add_command(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
-    from jcr.data.text import counted, listing
-    from jcr.results.display import as_text
+    from jcr.data.text import counted
+    from jcr.results.display import as_text, column_uses
 
-    facts = reading.read_data(arguments).describe(arguments.by)
+    facts = reading.read_unfitted(arguments).describe(arguments.by)
     if arguments.json:
         flags.print_json(facts)
         return
     where = f" at {counted(facts['sites'], 'site')}" if facts.get("sites") else ""
     print(
         f"{counted(facts['animals'], 'animal')} on {counted(facts['occasions'], 'occasion')}{where}, "
-        f"{facts['losses']:,} lost on capture"
+        + ("all removed" if facts["form"] == "removal" else f"{facts['losses']:,} lost on capture")
     )
-    if facts["columns"]:
-        print(f"Columns: {listing(facts['columns'], 20)}")
+    if facts["form"] == "live-dead":
+        print(f"Live-dead pairs, with {counted(facts['deaths'], 'death')}")
+    if uses := column_uses(facts):
+        print(f"\n{as_text(pd.DataFrame(uses))}")
     table = pd.DataFrame(
         {"occasion": facts["labels"], "caught": facts["caught"], "recaptured": facts["recaptured"]}
     )

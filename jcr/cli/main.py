@@ -5,6 +5,7 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import jcr
+from jcr.cli.reading import SIGNED
 
 _COMMANDS = (
     "describe",
@@ -40,8 +42,32 @@ class _Parser(argparse.ArgumentParser):
         options |= {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
         super().__init__(*args, **options)
 
-    def error(self, message: str) -> NoReturn:
-        raise jcr.InputError(f"{message}. See `{self.prog} --help`.")
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        words: list[str] = []
+        for word in sys.argv[1:] if args is None else args:
+            # argparse would take the -999,U after --missing for a flag.
+            if words and words[-1] in SIGNED and word.startswith("-") and word not in self._flags():
+                words[-1] += f"={word}"
+            else:
+                words.append(word)
+        arguments, unknown = super().parse_known_args(words if self._subparsers is None else args, namespace)
+        if unknown:
+            flags = [word.partition("=")[0] for word in unknown if word.startswith("--")]
+            self.error(f"unrecognized arguments: {' '.join(unknown)}", _nearest(flags[:1], self._flags()))
+        return arguments, unknown
+
+    def _flags(self) -> list[str]:
+        return list(self._option_string_actions)
+
+    def error(self, message: str, hint: str = "") -> NoReturn:
+        hint = hint or _nearest(re.findall(r"COMMAND: invalid choice: '(.*?)'", message), _COMMANDS)
+        raise jcr.InputError(f"{message}.{hint} See `{self.prog} --help`.")
+
+
+def _nearest(mistyped: list[str], names: Sequence[str]) -> str:
+    from jcr.data.text import nearest  # imports pandas, which `jcr --help` need not wait for
+
+    return "".join(nearest(word, names) for word in mistyped)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -70,7 +70,8 @@ class Captures(CaptureList):
         groups = list(labels) if len(table.columns) else []
         times = np.bincount(self.row, minlength=len(self.freq))
         return {
-            "form": "captures",
+            "form": "captures" if self._died is None else "live-dead",
+            **({} if self._died is None else {"deaths": int(self.freq[self._died >= 0].sum())}),
             **totals(slice(None)),
             "occasions": len(self.occasions),
             "labels": self.occasions["label"].tolist(),
@@ -80,6 +81,10 @@ class Captures(CaptureList):
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
             "unusable_columns": dict(self._unusable),
+            "column_uses": self._account.uses(
+                self.traits, self.occasions, self.sites.covariates if self.sites else None, self._unusable
+            ),
+            "reading": dict(self._account.options),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(slice(g, g + 1))} for g, name in enumerate(groups)],
@@ -92,7 +97,7 @@ class Captures(CaptureList):
         return captures_frame(self)
 
     def write(self, path: str | os.PathLike[str]) -> dict[str, Any]:
-        """Save as `.csv` or as MARK's `.inp`, and return the options that `read` needs to get it back.
+        """Save as `.csv`, RMark's `.txt` or MARK's `.inp`, and return the options that read it back.
 
         Sites go to NAME_sites.csv, and what the main file cannot say of occasions to NAME_occasions.csv.
         """

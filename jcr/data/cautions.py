@@ -1,15 +1,25 @@
 """What must be said of data when they are fitted, which depends on what the fit takes from them."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import pandas as pd
+
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
-from jcr.errors import ResultWarning
+from jcr.data.doubts.values import label_caution, sentinel_caution
+from jcr.data.schedule import uneven_caution
+from jcr.data.text import counted
+from jcr.errors import InputError, ResultWarning
 
 _Data = TypeVar("_Data", bound=Captures | Counts)
+_STUDIES = {
+    "live": "captures of live animals",
+    "live-dead": "pairs of live captures and deaths",
+    "removal": "the catches of a removal study, with no recaptures",
+}
 
 
 @dataclass(frozen=True)
@@ -27,11 +37,35 @@ class Use:
 
 def cautioned(data: _Data, uses: Sequence[Use]) -> _Data:
     """Refuse data that a model cannot take, warn of what may mislead it, and add that to the notes."""
-    found = list(dict.fromkeys(text for use in uses for text in _cautions(data, use)))
-    for text in found:
+    for use in uses:
+        if data._study not in use.takes:
+            hint = " If a column counts recaptures, name it with --columns recaptured=NAME."
+            raise InputError(
+                f"These data are {_STUDIES[data._study]} (--form {data._study}), and {use.model} is for "
+                f"{' or '.join(_STUDIES[study] for study in use.takes)}.".replace(" (--form live)", "")
+                + hint * (data._study == "removal")
+            )
+    found = dict.fromkeys(text for use in uses for text in _cautions(data, use))
+    new = [text for text in found if text and text not in data.notes]
+    for text in (*data._account.doubts, *new):
         warnings.warn(text, ResultWarning, stacklevel=4)
-    return replace(data, notes=(*data.notes, *found))  # type: ignore[type-var]
+    return replace(data, notes=(*data.notes, *new))  # type: ignore[type-var]
 
 
-def _cautions(data: Captures | Counts, use: Use) -> list[str]:
-    return []
+def _cautions(data: Captures | Counts, use: Use) -> Iterator[str]:
+    if use.open and not use.intervals:
+        yield uneven_caution(data, use.periods)
+    if use.abundance and (rows := data._account.unmarked):
+        yield (
+            f"The {counted(rows, 'row')} without a usable tag cannot count towards N. If they are captures, "
+            "N is biased: it is too low where some animals are never marked, and too high where marks were "
+            "lost or could not be read."
+        )
+    wanted = {name.casefold() for name in use.columns}
+    of_sites = data.sites.covariates if isinstance(data, Captures) and data.sites else None
+    of_occasions = data.occasions[data.occasions["sampled"]].drop(columns=["label", "sampled"])
+    for table in (data.traits, of_occasions, pd.DataFrame(of_sites)):
+        for name, values in table.items():
+            if str(name).casefold() in wanted:
+                yield sentinel_caution(values)
+                yield label_caution(values)

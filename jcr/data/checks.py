@@ -46,3 +46,21 @@ def capture_name(data: CaptureList, capture: int) -> str:
         place = f" at site {shown(data.sites.names[data.site[capture]])}"
     when = shown(data.occasions["label"].iloc[data.occasion[capture]])
     return f"{data._name_of(data.row[capture])}{place} on occasion {when}"
+
+
+def repeats(data: CaptureList) -> np.ndarray:
+    """The captures that follow another of the same animal on the same occasion."""
+    return np.flatnonzero((np.diff(data.row) == 0) & (np.diff(data.occasion) == 0)) + 1
+
+
+def moves(data: CaptureList, again: np.ndarray) -> np.ndarray:
+    """Those of the repeats that are at another site."""
+    return again[:0] if data.site is None else again[data.site[again] != data.site[again - 1]]
+
+
+def without(data: _Data, captures: np.ndarray) -> _Data:
+    """The data less some repeated captures."""
+    site = None if data.site is None else np.delete(data.site, captures)
+    return replace(
+        data, row=np.delete(data.row, captures), occasion=np.delete(data.occasion, captures), site=site
+    )

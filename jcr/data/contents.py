@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from jcr.data.account import Account
 from jcr.data.sites import Sites
 from jcr.data.text import shown
 from jcr.errors import InputError
@@ -30,6 +31,13 @@ class CaptureList:
     credit: str = ""
     _lines: np.ndarray | None = None  # (rows,) where each row stood in its file, from 1
     _unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
+    _account: Account = field(default_factory=Account)
+    _days: np.ndarray | None = None  # (occasions,) the middle of each, where one spans several dates
+    _died: np.ndarray | None = None  # (rows,) in live-dead data, the occasion after which; -1 if never
+
+    @property
+    def _study(self) -> str:
+        return "live" if self._died is None else "live-dead"
 
     @property
     def histories(self) -> np.ndarray:
@@ -61,6 +69,7 @@ class CaptureList:
             lost=self.lost[keep],
             traits=self.traits[keep].reset_index(drop=True),
             ids=None if self.ids is None else self.ids[keep],
+            _died=None if self._died is None else self._died[keep],
             _lines=np.flatnonzero(keep) + 1 if self._lines is None else self._lines[keep],
         )
 
@@ -77,6 +86,9 @@ class CountTables:
     notes: tuple[str, ...] = ()
     credit: str = ""
     _unusable: Mapping[str, str] = field(default_factory=dict)  # column -> why it is not a trait
+    _account: Account = field(default_factory=Account)
+    _days: np.ndarray | None = None
+    _study: str = "live"  # or "removal", where nothing is released
 
     def _name_of(self, table: int) -> str:
         """A table as a message should name it: 'group cars_morning'."""

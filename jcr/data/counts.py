@@ -37,7 +37,7 @@ class Counts(CountTables):
 
         groups = list(labels) if len(table.columns) else []
         return {
-            "form": "counts",
+            "form": "counts" if self._study == "live" else self._study,
             **totals(slice(None)),
             "occasions": len(self.occasions),
             "labels": self.occasions["label"].tolist(),
@@ -47,6 +47,8 @@ class Counts(CountTables):
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
             "unusable_columns": dict(self._unusable),
+            "column_uses": self._account.uses(self.traits, self.occasions, None, self._unusable),
+            "reading": dict(self._account.options),
             "by": list(table.columns),
             "groups": groups,
             "by_group": [{"group": name, **totals(index == g)} for g, name in enumerate(groups)],

@@ -27,7 +27,7 @@ _Data = TypeVar("_Data", Captures, Counts)
 def _load(kind: type[_Data], name: str, credit: str, **options: Any) -> _Data:
     data = read(_FOLDER / f"{name}.csv", **options)
     assert isinstance(data, kind)
-    return replace(data, credit=credit)
+    return replace(data, credit=credit, _account=replace(data._account, options={}))
 
 
 def harvestmen() -> Captures:

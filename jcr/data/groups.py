@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.data.contents import CaptureList, CountTables
-from jcr.data.text import label, listing, natural_key, nearest
+from jcr.data.text import flag, label, listing, natural_key, nearest
 from jcr.errors import InputError
 
 By = str | Sequence[str] | None
@@ -25,8 +25,9 @@ def trait(data: CaptureList | CountTables, name: str) -> pd.Series:
         if len(missing):
             more = f" ({len(missing)} rows lack it)" if len(missing) > 1 else ""
             raise InputError(
-                f"'{name}' is missing for {data._name_of(missing[0])}{more}. Fill it in, or leave such "
-                "rows out; to make them a group of their own, write a word such as 'unknown'."
+                f"'{name}' is missing for {data._name_of(missing[0])}{more}. Fill it in, or give "
+                f"{flag('--where', [], f'{name}!=')} to leave such rows out. To make them a group of their "
+                "own, write a word such as 'unknown'."
             )
         return values
     if name in data._unusable:

@@ -8,6 +8,7 @@ SPARE_ROWS = 10_000  # for titles, headers and empty lines
 COLUMNS = 2_500
 CELLS = 125_000_000  # what BYTES of "0," hold, so that only a mostly empty sheet meets it first
 OCCASIONS = 2_000
+DATES = 20_000  # before they are pooled into occasions
 SITES = 20_000
 COUNT = 10**11  # in one cell: ROWS of them still add up within 64 bits
 

@@ -4,30 +4,65 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
+from jcr.data.account import Account
 from jcr.data.captures import Captures
 from jcr.data.checks import checked
 from jcr.data.counts import Counts
+from jcr.data.doubts.histories import doubt_pairs
+from jcr.data.files.header import ROW_NAMES
 from jcr.data.files.opening import as_table, open_source
 from jcr.data.files.table import Table
 from jcr.data.forms.counts import read_counts
+from jcr.data.forms.dates import readings
 from jcr.data.forms.histories import read_histories
 from jcr.data.forms.inp import looks_like_inp, read_inp
 from jcr.data.forms.matrix import read_matrix
-from jcr.data.forms.occasions import read_occasions
-from jcr.data.forms.recognition import form_of
+from jcr.data.forms.occasions import read_occasions, with_listed
+from jcr.data.forms.recognition import recognised
 from jcr.data.forms.records import read_records
+from jcr.data.forms.removal import read_removal
 from jcr.data.forms.roles import candidates, forms_named, named
 from jcr.data.forms.sites import read_sites
-from jcr.data.options import Options, column_roles, names
+from jcr.data.options import (
+    YES_ROLES,
+    Findings,
+    Options,
+    animal_rules,
+    cells,
+    column_roles,
+    conditions,
+    names,
+    value_lists,
+)
+from jcr.data.schedule import check_rule
+from jcr.data.text import label
+from jcr.data.tidying.cells import respelled, with_blanks
+from jcr.data.tidying.per_animal import about_animals, selected_animals
+from jcr.data.tidying.pooling import pooled
+from jcr.data.tidying.rows import selected
+from jcr.data.tidying.unmarked import unmarked_rows
 from jcr.errors import InputError, ResultWarning
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _Read = TypeVar("_Read")
 _CAPTURE_READERS = {"histories": read_histories, "matrix": read_matrix, "records": read_records}
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "columns": column_roles,
+    "encoding": str,
+    "letters": lambda letters: str(letters or "").replace(",", ""),
+    "inp_groups": lambda groups: names(groups, "--inp-groups"),
+    "inp_covariates": lambda covariates: names(covariates, "--inp-covariates"),
+    "where": conditions,
+    "values": value_lists,
+    "unmarked": cells,
+    "missing": cells,
+    "per_animal": animal_rules,
+    "pool": lambda rule: check_rule(str(rule), "--pool"),
+}
 
 
 def read(
@@ -45,6 +80,12 @@ def read(
     occasions: Source | None = None,
     inp_groups: str | Sequence[str] | None = None,
     inp_covariates: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | None = None,
+    values: Mapping[str, Any] | str | Sequence[str] | None = None,
+    unmarked: str | Sequence[Any] | None = None,
+    missing: str | float | Sequence[Any] | None = None,
+    per_animal: Mapping[str, str] | str | Sequence[str] | None = None,
+    pool: str | None = None,
 ) -> Captures | Counts:
     """Read capture data from CSV, TSV, .xlsx, a MARK .inp file or a DataFrame.
 
@@ -52,8 +93,9 @@ def read(
     an InputError names the option that settles it. Whatever was left out or merged is in the result's
     `notes`, and is raised as a ResultWarning.
 
-    form: "histories", "matrix", "records", "counts" or "inp".
+    form: "histories", "matrix", "records", "counts", "inp", "live-dead" or "removal".
     columns: role -> your column, as {"id": "ring"}; "" for none. A matrix's "occasions" is a list or "c1:c6".
+        An id, a date or an occasion may be made of several columns, as "species+tag".
     sheet: a workbook's sheet, by name or by number from 1.
     encoding: of a text file without a byte-order mark.
     decimal: "." or ",", where a number such as 1,234 leaves it open.
@@ -63,26 +105,55 @@ def read(
     sites: a table with `site`, and optionally `sampled`, `start`, `end`, `area` and covariates.
     occasions: a table with a row for each occasion, and optionally `occasion`, `sampled` and covariates.
     inp_groups, inp_covariates: the names of the numbers after each history in a MARK file.
+    where: conditions that rows must meet, as ["species=DM,DO", "year>=2005"]. They are never run as code.
+    values: those that mean yes for "lost" or "caught", as {"lost": ["dead"]}. For any other column, the
+        spellings to read as the first, as {"sex": ["female", "F"]}.
+    unmarked: tags that identify nobody. Their rows are left out.
+    missing: further values that mean a blank, as [-999, "U"]. With none, NA among words is a value.
+    per_animal: column -> "first", "last", "mean" or "most", for an animal whose records differ.
+    pool: "week", "month", "year", or "gap=3" for a new occasion after more than 3 days.
     """
-    options = Options(
-        form=form,
-        columns=column_roles(columns),
-        sheet=sheet,
-        encoding=encoding and str(encoding),
-        decimal=decimal,
-        date_order=date_order,
-        pad=pad,
-        letters=str(letters or "").replace(",", ""),
-        inp_groups=names(inp_groups, "--inp-groups"),
-        inp_covariates=names(inp_covariates, "--inp-covariates"),
-    )
-    data = _read(source, options, sites, occasions)
-    if isinstance(data, Captures):
-        data = checked(data)
-    data = replace(data, notes=(*options.notes, *data.notes))
+    given = {name: value for name, value in locals().items() if value is not None and name != "source"}
+    data = read_quietly(source, **given)
     for note in data.notes:
         warnings.warn(note, ResultWarning, stacklevel=2)
     return data
+
+
+def read_quietly(
+    source: Source, sites: Source | None = None, occasions: Source | None = None, **given: Any
+) -> Captures | Counts:
+    """As `read`, with no option that is None, and raising no warning."""
+    options = Options(**{name: _CHECKS.get(name, lambda x: x)(value) for name, value in given.items()})
+    found = options.findings
+    try:
+        data = _read(source, options, sites, occasions)
+    except InputError as error:
+        if not found.doubts:
+            raise
+        raise InputError("\n".join([str(error), "That may come from this:", *found.doubts])) from None
+    files = {name: x for name, x in (("sites", sites), ("occasions", occasions)) if x is not None}
+    account = Account(
+        options={name: _plain(value) for name, value in (given | files).items()},
+        columns=tuple(found.columns or found.roles),
+        roles=found.roles,
+        doubts=tuple(found.doubts),
+        unmarked=found.unmarked,
+    )
+    if ROW_NAMES in found.columns and ROW_NAMES not in found.roles:
+        data = replace(data, _unusable={**data._unusable, ROW_NAMES: "It only numbers or names the rows."})
+    return replace(data, notes=(*found.notes, *data.notes), _account=account)
+
+
+def _plain(value: Any) -> Any:
+    """An option as JSON can hold it."""
+    if isinstance(value, pd.DataFrame):
+        return "a DataFrame"
+    if isinstance(value, Mapping):
+        return {str(name): _plain(x) for name, x in value.items()}
+    if pd.api.types.is_list_like(value):
+        return [_plain(x) for x in value]
+    return value if value is None or isinstance(value, int) else label(value)
 
 
 def _read(
@@ -93,28 +164,80 @@ def _read(
 
     opened = open_source(source, options, is_header, "data")
     listed = _companion(occasions, "occasions", ("occasion", "date", "sampled"), read_occasions, options)
+    # With --pool, a file of dates describes the visits, and any other the pooled occasions.
+    of_pools = None
+    if options.pool and listed and not listed.dates and not all(map(readings, listed.frame["label"])):
+        listed, of_pools = None, listed
     if isinstance(opened, str) and _is_inp(source, opened, options):
         if sites is not None or any(options.columns.values()):
             raise InputError(
                 "A MARK file has no sites or named columns, so --sites and --columns have no use."
             )
-        return read_inp(opened, options, listed)
-    if options.form == "inp" or options.inp_groups or options.inp_covariates:
-        raise InputError(
-            "--form inp, --inp-groups and --inp-covariates are for MARK files, and this is a table."
+        _refuse_idle("inp", options, [])
+        form, data = "inp", read_inp(opened, options, listed)
+    else:
+        if options.form == "inp" or options.inp_groups or options.inp_covariates:
+            raise InputError(
+                "--form inp, --inp-groups and --inp-covariates are for MARK files, and this is a table."
+            )
+        table = as_table(opened, options, is_header)
+        del opened  # the text of a large file is not worth keeping
+        form, table = _tidied(table)
+        if form in ("counts", "removal"):
+            if sites is not None:
+                raise InputError("Counts by occasion have no sites, so --sites has no use.")
+            return (read_counts if form == "counts" else read_removal)(table, listed)
+        data = _CAPTURE_READERS[form](
+            table, listed, _companion(sites, "sites", ("site",), read_sites, options)
         )
-    table = as_table(opened, options, is_header)
-    del opened  # the text of a large file is not worth keeping
-    form = form_of(table)
-    if form == "counts":
-        if sites is not None:
-            raise InputError("Counts by occasion have no sites, so --sites has no use.")
-        return read_counts(table, listed)
-    return _CAPTURE_READERS[form](table, listed, _companion(sites, "sites", ("site",), read_sites, options))
+        data = selected_animals(data, about_animals(table), options)
+    for role in YES_ROLES:
+        if role in options.values and role not in options.findings.roles.values():
+            raise InputError(f"--values {role} needs its column too. Name it with --columns {role}=NAME.")
+    if form != "records" and data._died is None:
+        doubt_pairs(data, options)
+    data = checked(data)
+    if options.pool:
+        data = pooled(data, options.pool, options)
+        data = replace(data, occasions=with_listed(data.occasions, of_pools))
+    return data
+
+
+def _tidied(table: Table) -> tuple[str, Table]:
+    """The form of a table, and the rows and cells that the options leave of it."""
+    table.options.findings.columns += table.names
+    form, table = recognised(respelled(with_blanks(table)))
+    options = table.options
+    ids = candidates("id", table.names, options)
+    _refuse_idle(form, options, ids)
+    later = about_animals(table)
+    table = selected(table, [c for c in options.where if c not in later], ids if form == "records" else ())
+    if options.unmarked and form != "records":
+        table = table.rows(~unmarked_rows(table, ids, blanks=False))
+    return form, table
+
+
+def _refuse_idle(form: str, options: Options, ids: list[str]) -> None:
+    """An option that a form cannot use must not pass as if it had worked."""
+    counts = form in ("counts", "removal")
+    for idle, reason in (
+        (
+            options.per_animal and form != "records",
+            "--per-animal is for records, with a row for each capture",
+        ),
+        (options.unmarked and (counts or not ids), "--unmarked needs a column of tags"),
+        (counts and options.values.keys() & YES_ROLES, "--values for a role is for yes and no"),
+        (
+            options.pool and (counts or options.form == "live-dead"),
+            "--pool needs each animal's live captures",
+        ),
+    ):
+        if idle:
+            raise InputError(f"{reason}, so it has no use in this file of {options.form or form}.")
 
 
 def _is_inp(source: Source, text: str, options: Options) -> bool:
-    if options.form is not None:
+    if options.form not in (None, "live-dead"):
         return options.form == "inp"
     return str(source).lower().endswith(".inp") or looks_like_inp(text)
 
@@ -141,6 +264,9 @@ def _companion(
         if kind == "sites":
             for role in {"sampled", "start", "end", "area"} & (options.columns.keys() - here.keys()):
                 raise InputError(f"--columns {role}={options.columns[role][0]} names no column.")
-        return reader(replace(table, options=replace(options, columns=here)))
+        # Its notes join the main file's, but not its columns' roles.
+        findings = Findings(options.findings.notes, options.findings.doubts)
+        table = replace(table, options=replace(options, columns=here, findings=findings))
+        return reader(with_blanks(table) if options.missing else table)
     except InputError as error:
         raise InputError(f"In --{kind}: {error}") from None

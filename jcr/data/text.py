@@ -4,7 +4,9 @@ import datetime
 import difflib
 import os
 import re
-from collections.abc import Iterable
+import shlex
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,25 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def quoted(text: str) -> str:
+    """A cell for a message."""
+    return f"'{shown(text)}'" if text else "no value"
+
+
+def flag(name: str, values: Iterable[Any], start: str = "") -> str:
+    """A flag with a list of values after `start`, spelled so that it can be pasted into a shell."""
+    texts = map(label, values)
+    text = start + ",".join('"{}"'.format(t.replace('"', '""')) if re.search('[,"]', t) else t for t in texts)
+    if re.fullmatch(r"[\w=+.,:/-]+", text):
+        return f"{name} {text}"
+    return f"{name} {shlex.quote(text)}" if re.search(r'[$`"\\]|!(?!=)', text) else f'{name} "{text}"'
+
+
+def role_flag(role: str, *names: str) -> str:
+    """The flag that gives a role to a column, or to several joined."""
+    return flag("--columns", [], f"{role}={'+'.join(names)}")
+
+
 def listing(values: Iterable[Any], most: int = 6) -> str:
     """'a, b and c', or 'a, b and 9 more'."""
     items = list(values)
@@ -52,9 +73,15 @@ def listing(values: Iterable[Any], most: int = 6) -> str:
 
 def nearest(word: Any, names: Iterable[Any]) -> str:
     """A sentence to add to a refusal, if one of the names is close to a mistyped word."""
-    known = {str(name).casefold(): str(name) for name in names}
+    known = {str(name).casefold(): str(name) for name in islice(names, 5_000)}
     close = difflib.get_close_matches(str(word)[:100].casefold(), known, n=1, cutoff=0.6)
     return f" Did you mean '{shown(known[close[0]])}'?" if close else ""
+
+
+def also_rows(rows: Sequence[Any], name: Callable[[Any], str] = str) -> str:
+    """A sentence that names further rows with the fault just told of, if there are any."""
+    named = [*map(name, rows[:8]), *[f"{len(rows) - 8:,} more"] * (len(rows) > 8)]
+    return f" The same goes for row{'s' * (len(rows) > 1)} {listing(named, 9)}." * bool(named)
 
 
 def counted(number: int, noun: str) -> str:

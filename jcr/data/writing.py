@@ -1,6 +1,7 @@
 """Data as tables and files that jcr, RMark and MARK read back."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,19 +11,28 @@ import numpy as np
 import pandas as pd
 
 from jcr.data.contents import CaptureList, CountTables
+from jcr.data.forms.marks import like_decimals
 from jcr.data.forms.occasions import numbered
 from jcr.data.forms.roles import candidates
 from jcr.data.groups import split, trait
 from jcr.data.options import Options
 from jcr.data.sites import Sites
-from jcr.data.text import label, write_csv
+from jcr.data.text import label, protect, write_csv
 from jcr.errors import InputError, ResultWarning
 
 
 def captures_frame(data: CaptureList) -> pd.DataFrame:
     """Histories, with a loss as a negative `freq` as in RMark, or records when there are sites."""
-    if data.sites is not None and data.site is not None:
+    if data.sites is not None and _as_records(data):
         return _records(data, np.array(data.sites.names, dtype=object)[data.site])
+    return _histories_frame(data)
+
+
+def _as_records(data: CaptureList) -> bool:
+    return data.site is not None and data._died is None
+
+
+def _histories_frame(data: CaptureList) -> pd.DataFrame:
     own = {"ch": _histories(data), "freq": np.where(data.lost, -data.freq, data.freq)}
     return _beside(own if data.ids is None else {"id": data.ids, **own}, data.traits)
 
@@ -31,35 +41,46 @@ def counts_frame(data: CountTables) -> pd.DataFrame:
     """One row for each occasion of each table."""
     tables, occasions = data.caught.shape
     own = {"occasion": np.tile(data.occasions["label"].to_numpy(), tables)}
-    own |= {name: getattr(data, name).ravel() for name in ("caught", "recaptured", "released")}
+    names = ("caught", "recaptured", "released") if data._study == "live" else ("caught",)
+    own |= {name: getattr(data, name).ravel() for name in names}
     frame = _beside(own, data.traits.iloc[np.repeat(np.arange(tables), occasions)])
     return frame[[*data.traits.columns, *own]]
 
 
 def write_captures(data: CaptureList, path: str | os.PathLike[str]) -> dict[str, Any]:
     """See `Captures.write`."""
-    path = _target(path, (".csv", ".inp"))
+    path = _target(path, (".txt", ".csv", ".inp"))
+    suffix = path.suffix.lower()
     options: dict[str, Any] = {}
     tables = {}
-    if path.suffix.lower() == ".inp":
+    if data.sites is not None and suffix != ".csv":
+        warnings.warn(
+            f"A {suffix} file cannot say where each capture was made. To keep that, write .csv.",
+            ResultWarning,
+            stacklevel=3,
+        )
+    if suffix == ".inp":
         text, options = _inp(data)
-        if data.sites is not None:
-            warnings.warn(
-                "A MARK file cannot say where each capture was made. To keep that, write .csv.",
-                ResultWarning,
-                stacklevel=3,
-            )
         _save(text, path)
     else:
-        frame = captures_frame(data)
+        records = suffix == ".csv" and _as_records(data)
+        frame = captures_frame(data) if records else _histories_frame(data)
         # A trait called `tag` must not come back as the id.
         traits = list(data.traits.columns)
-        free = {"id": data.ids is None, "lost": True} if data.sites is None else {"ch": True, "caught": True}
+        free = {"ch": True, "caught": True} if records else {"id": data.ids is None, "lost": True}
         if off := {role: "" for role in free if free[role] and candidates(role, traits, Options())}:
             options["columns"] = off
-        if data.sites is not None:
+        if data.sites is not None and suffix == ".csv":
             tables["sites"] = _sites_frame(data.sites)
-        _save(frame, path)
+        _save(frame if suffix == ".csv" else _spaced(frame), path)
+    if (
+        not data.occasions["sampled"].all()
+        and "sites" not in tables
+        and like_decimals(texts := _histories(data))
+    ):
+        options["pad"] = max(map(len, texts), default=1)
+    if data._died is not None:
+        options["form"] = "live-dead"
     if _has_details(data.occasions):
         tables["occasions"] = data.occasions.rename(columns={"label": "occasion"}).astype({"sampled": int})
     return options | _save_beside(tables, path)
@@ -71,7 +92,8 @@ def write_counts(data: CountTables, path: str | os.PathLike[str]) -> dict[str, A
     _save(counts_frame(data), path)
     occasions = data.occasions.rename(columns={"label": "occasion"}).astype({"sampled": int})
     plain = len(occasions.columns) == 2 and occasions["sampled"].all()
-    return _save_beside({} if plain else {"occasions": occasions}, path)
+    options = {} if data._study == "live" else {"form": data._study}
+    return options | _save_beside({} if plain else {"occasions": occasions}, path)
 
 
 def _target(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
@@ -110,7 +132,22 @@ def _strings(marks: np.ndarray) -> np.ndarray:
 def _histories(data: CaptureList) -> np.ndarray:
     marks = data.histories.astype(np.uint8) + ord("0")
     marks[:, ~data.occasions["sampled"].to_numpy()] = ord(".")
+    if data._died is not None:
+        deaths = (data._died[:, None] == np.arange(marks.shape[1])).astype(np.uint8) + ord("0")
+        marks = np.stack([marks, deaths], axis=2).reshape(len(marks), -1)
     return _strings(marks)
+
+
+def _spaced(frame: pd.DataFrame) -> str:
+    """What RMark's import.chdata reads: `ch` first, white space between cells, and NA for a blank."""
+
+    def cell(value: Any) -> str:
+        text = " ".join(protect(label(value)).split()) if isinstance(value, str) else label(value)
+        return '"{}"'.format(text.replace('"', '""')) if re.search(r"""[ "'#]""", text) else text or "NA"
+
+    names = ["ch", *frame.columns.drop("ch")]
+    rows = [names, *frame[names].astype(object).itertuples(index=False)]
+    return "".join("\t".join(map(cell, row)) + "\n" for row in rows)
 
 
 def _beside(own: Mapping[str, Any], others: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,19 @@ def as_card(title: str, table: pd.DataFrame, warnings: Iterable[str]) -> str:
     notes = "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in warnings)
     body = f"<p><strong>{html.escape(title)}</strong></p>{notes}{as_html(table)}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def column_uses(data: Mapping[str, Any]) -> list[dict[str, str]]:
+    """What each column of the data became, in words, with a matrix's occasions on one line."""
+    rows = []
+    for (use, detail), run in groupby(
+        data.get("column_uses", ()), lambda each: (each["use"], each["detail"])
+    ):
+        names = [each["column"] for each in run]
+        words = {"role": f"role: {detail}", "unused": f"unused: {detail}"}.get(use, f"{use} {detail}".strip())
+        names = [f"{names[0]} to {names[-1]}"] if detail == "occasions" and len(names) > 2 else names
+        rows += [{"column": name, "read as": words} for name in names]
+    return rows
 
 
 def strict(value: Any) -> Any:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jcr.data.text import counted
 from jcr.results import files
-from jcr.results.display import as_html, strict
+from jcr.results.display import as_html, column_uses, strict
 from jcr.results.fit import Fit
 from jcr.results.plots import plot
 from jcr.results.plots.kinds import kinds_of
@@ -159,11 +159,14 @@ def _data(data: Mapping[str, Any]) -> str:
     )
     if not all(data["sampled"]):
         counts["note"] = ["" if sampled else "not sampled" for sampled in data["sampled"]]
+    reading = _facts({name: x or repr(x) for name, x in data.get("reading", {}).items()})
     groups = pd.DataFrame(data.get("by_group", []), columns=["group", "animals", "losses"])
     return (
         _facts(facts)
         + _table(counts, "jcr describe")
         + _table(groups, "jcr describe", "Groups")
+        + _table(pd.DataFrame(column_uses(data)), "jcr describe", "Columns")
+        + (reading and f"<h3>Options of reading</h3>{reading}")
         + _note(data.get("credit") or "")
     )
 

@@ -145,3 +145,19 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
 def test_reading_does_not_import_jax():
     code = "import sys; from jcr.data.sources import resolve; resolve('jaguars'); print('jax' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_text_for_rmark_has_ch_first_and_white_space(load, tmp_path):
+    data = load("id,ch,freq,plot,mass / A,0.1,2,north #1,3.5 / B,1.1,-1,south,")
+    assert data.write(tmp_path / "a.txt") == {}
+    assert (tmp_path / "a.txt").read_text().splitlines() == [
+        "ch\tid\tfreq\tplot\tmass",
+        '0.1\tA\t2\t"north #1"\t3.5',
+        "1.1\tB\t-1\tsouth\tNA",
+    ]
+    pd.testing.assert_frame_equal(load(tmp_path / "a.txt").to_frame(), data.to_frame())
+
+
+def test_histories_that_look_like_decimals_read_back(load, ch, tmp_path):
+    data = Captures.from_histories([[1, 1, 0, 0]], sampled=[1, 1, 0, 1])
+    assert ch(load(tmp_path / "a.csv", **data.write(tmp_path / "a.csv"))) == ["1100"]

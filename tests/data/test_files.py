@@ -129,3 +129,43 @@ def test_a_workbook_that_unpacks_past_the_limit(load, monkeypatch):
 def test_other_limits(load, content, words):
     with pytest.raises(InputError, match=f"{words}.*at most|at most.*{words}"):
         load(content)
+
+
+def edited(sheets, change):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(sheets)))
+    change(book)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def test_merged_cells_are_filled_but_a_title_is_not(load, ch):
+    rows = [["Survey"], ["id", "occasion", "lost"], ["A", 1, 0], [None, 2, 1], ["B", 2, None], ["C", 1, 0]]
+    data = load(edited({"a": rows}, lambda b: [b["a"].merge_cells(r) for r in ("A1:C1", "A3:A4", "C4:C5")]))
+    assert (ch(data), data.lost.tolist()) == (["11", "01", "10"], [True, True, False])
+    assert data.notes == ("Filled 2 cells with the value of the merged cell that covers them.",)
+    tall = edited(
+        {"a": [["ch", "sex"], ["10", "m"]]}, lambda b: [b["a"].merge_cells(r) for r in ("A2:A3", "B2:B3")]
+    )
+    assert ch(load(tall)) == ["10"]
+
+
+def test_a_formula_without_a_saved_value_is_named(load):
+    assert (
+        "B3 in column 'lost'" in load(workbook({"a": [["ch", "lost"], ["10", 0], ["11", "=1-B2"]]})).notes[0]
+    )
+    with pytest.raises(InputError, match=r"formula with no saved value.*B2 in column 'freq'"):
+        load(workbook({"a": [["ch", "freq"], ["10", "=1+1"]]}))
+
+
+def test_a_visible_sheet_wins_over_a_hidden_one(load, ch):
+    def hide(book):
+        book["old"].sheet_state, book.active = "hidden", 1
+
+    for new in ([["ch"], ["01"]], [["Ring", "Jahr"], ["A", 2020], ["B", 2021], ["B", 2020]]):
+        content = edited({"old": [["ch"], ["111"]], "new": new}, hide)
+        assert (len(load(content).occasions), ch(load(content, sheet="old"))) == (2, ["111"])
+
+
+def test_remarks_and_sums_beside_a_sheets_table(load, ch):
+    data = load(workbook({"a": [["ch", "sex", None, "sex"], ["10", "m", "check!", "all"], ["01", "f"]]}))
+    assert (ch(data), list(data.traits), len(data.notes)) == (["10", "01"], ["sex", "sex (4)"], 2)

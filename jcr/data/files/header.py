@@ -10,10 +10,12 @@ from jcr.data.files.delimited import IsHeader
 from jcr.data.files.grid import Grid
 from jcr.data.files.table import Table, is_missing
 from jcr.data.options import Options
-from jcr.data.text import shown
+from jcr.data.problems import Problems
+from jcr.data.text import listing, shown
 from jcr.errors import InputError
 
 ROW_NAMES = "(row names)"  # the first column, without a name, that R and pandas write
+UNNAMED = "column"  # and its number, in a file without a header
 _TOP = 200  # rows in which to look
 _MARK = re.compile(r"[01]([.,]0+)?|\.|true|false", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totais|sum|soma|suma|summe):?", re.IGNORECASE)
@@ -36,16 +38,22 @@ def find_header(grid: Grid, is_header: IsHeader) -> int | None:
     return None if grid.headed else _above_marks(rows)
 
 
+def header_or_widest(grid: Grid, found: int | None) -> int:
+    """The header that was found, or else the first row that is as wide as most and is not a caption."""
+    if found is not None or grid.headed or not len(grid.cells):
+        return found or 0
+    widths = np.count_nonzero(grid.cells[:_TOP], axis=1)
+    captions = np.array([text.endswith(":") for text in grid.texts[grid.cells[:_TOP, 0]]])
+    return int(np.argmax((widths >= np.median(widths)) & ~captions))
+
+
 def to_table(grid: Grid, options: Options, is_header: IsHeader) -> Table:
     """Name the columns, and keep the rows that hold data."""
     if not len(grid.cells):
         raise InputError("There is nothing to read: the table is empty.")
-    header = find_header(grid, is_header)
-    if header is None:
-        widths = np.count_nonzero(grid.cells[:_TOP], axis=1)
-        header = 0 if grid.headed else int(np.argmax(widths >= np.median(widths)))
+    header = header_or_widest(grid, find_header(grid, is_header))
     names = grid.rows(header, header + 1)[0]
-    bare = None if grid.headed else _names_for_bare(names, options)
+    bare = None if grid.headed else _names_for_bare(grid.rows(header, header + _TOP), options)
     start = header if bare else header + 1
     for line, row in zip(grid.lines, grid.rows(0, header), strict=False):
         if sum(map(bool, row)) >= max(2, sum(map(bool, names))) and not grid.headed:
@@ -59,7 +67,7 @@ def to_table(grid: Grid, options: Options, is_header: IsHeader) -> Table:
     if not len(body.cells):
         raise InputError(f"There are no rows of data under the header ({shown(', '.join(names))}).")
     limits.within(len(body.cells), limits.ROWS, "rows")
-    return Table(_positions(bare or names, body), body, options)
+    return Table(_positions(bare or names, body, options), body, options)
 
 
 def _above_marks(rows: list[list[str]]) -> int | None:
@@ -89,14 +97,27 @@ def _counting(cells: list[str]) -> bool:
     return cells == [str(int(cells[0]) + step) for step in range(len(cells))]
 
 
-def _names_for_bare(first: list[str], options: Options) -> list[str] | None:
-    """Names for a file that starts with data: histories alone, or 0 and 1 alone."""
+def _names_for_bare(rows: list[list[str]], options: Options) -> list[str] | None:
+    """Names for a file that starts with data: histories and their traits, or 0 and 1 alone."""
+    first = rows[0]
     filled = [cell for cell in first if cell]
     if len(filled) == 1 and re.fullmatch(r"[01.]+", filled[0]):
         return ["ch" if cell else "" for cell in first]
     if len(filled) > 1 and all(map(is_mark, filled)):
         options.note("The file has no header, so every column was read as an occasion.")
         return [str(number) if cell else "" for number, cell in enumerate(first, 1)]
+    for position, cell in enumerate(first):
+        below = [row[position] for row in rows]
+        shaped = re.fullmatch(r"[01.]{2,}", cell) and not is_mark(cell)
+        if shaped and sum(len(text) == len(cell) and not text.strip("01.") for text in below) > 0.8 * len(
+            rows
+        ):
+            names = [
+                "ch" if at == position else f"{UNNAMED}{at + 1}" * any(row[at] for row in rows)
+                for at in range(len(first))
+            ]
+            options.note(f"The file has no header, so its columns were named {listing(filter(None, names))}.")
+            return names
     if sum(map(is_mark, filled)) > 1 and len(set(filled)) < len(filled):
         raise InputError(f"The first row ({shown(', '.join(filled))}) holds data. Add a row of column names.")
     return None
@@ -124,23 +145,42 @@ def _remarks(body: Grid, names: list[str], options: Options) -> np.ndarray:
     return found
 
 
-def _positions(names: list[str], body: Grid) -> dict[str, int]:
+def _positions(names: list[str], body: Grid, options: Options) -> dict[str, int]:
     positions: dict[str, int] = {}
+    problems = Problems()
     for position, name in enumerate(names):
         cells = body.cells[:, position]
         if not name or re.fullmatch(r"Unnamed: \d+", name):
             if not cells.any():
                 continue
-            if positions or not cells.all() or len(np.unique(cells)) < len(cells):
-                row = np.flatnonzero(cells)[0]
-                hint = ", or put quotes around cells that contain commas" if body.separator == "," else ""
-                raise InputError(
-                    f"Row {body.lines[row]} has '{shown(body.texts[cells[row]])}' in column {position + 1}, "
-                    f"which has no name in the header. Name that column or clear it{hint}."
-                )
             name = ROW_NAMES
+            if positions or not cells.all() or len(np.unique(cells)) < len(cells):
+                with problems.step():
+                    _check_remark(body, position, options)
+                continue
         name = " ".join(name.split())
+        if name in positions and not body.separator and not body.headed:  # a sheet may have sums beside it
+            options.note(
+                f"Column {position + 1} is also named '{shown(name)}', and was read as '{shown(name)} "
+                f"({position + 1})'."
+            )
+            name = f"{name} ({position + 1})"
         if name in positions:
-            raise InputError(f"Two columns are named '{shown(name)}'. Give each a name of its own.")
+            problems.found.append(f"Two columns are named '{shown(name)}'. Give each a name of its own.")
         positions[name] = position
+    problems.refuse()
     return positions
+
+
+def _check_remark(body: Grid, position: int, options: Options) -> None:
+    """Words beside a sheet's table are remarks. In text, a stray separator may have put them there."""
+    rows = np.flatnonzero(body.cells[:, position])
+    texts = body.texts[body.cells[rows, position]]
+    found = (
+        f"Row {body.lines[rows[0]]} has '{shown(texts[0])}' in column {position + 1}, which has no name "
+        "in the header."
+    )
+    if body.separator or any(map(is_mark, texts)):
+        hint = ", or put quotes around cells that contain commas" if body.separator == "," else ""
+        raise InputError(f"{found} Name that column or clear it{hint}.")
+    options.note(f"{found} That column was not read.")

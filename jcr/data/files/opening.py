@@ -22,7 +22,7 @@ def open_source(source: Any, options: Options, is_header: IsHeader, kind: str) -
     if isinstance(source, str | os.PathLike) and "\0" not in str(source):
         content = load(Path(os.path.expanduser(source)))
         if is_workbook(content):
-            return read_workbook(content, options, kind, lambda top: find_header(top, is_header) is not None)
+            return read_workbook(content, options, kind, lambda top: find_header(top, is_header))
     elif not isinstance(source, pd.DataFrame):
         hint = " For an array of 0 and 1, use Captures.from_histories." if kind == "data" else ""
         raise InputError(f"Give the {kind} as a path or a DataFrame, not as {type(source).__name__}.{hint}")

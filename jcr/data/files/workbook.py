@@ -10,8 +10,9 @@ from typing import Any
 
 from jcr.data import limits
 from jcr.data.files.grid import Grid, cell_text, from_rows
+from jcr.data.files.header import header_or_widest
 from jcr.data.options import Options
-from jcr.data.text import listing, shown
+from jcr.data.text import flag, listing, nearest, shown
 from jcr.errors import InputError
 
 _COMPANIONS = ("sites", "occasions")
@@ -22,9 +23,13 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04")
 
 
-def read_workbook(content: bytes, options: Options, kind: str, has_table: Callable[[Grid], bool]) -> Grid:
+def read_workbook(
+    content: bytes, options: Options, kind: str, header_of: Callable[[Grid], int | None]
+) -> Grid:
     """The sheet that holds the "data", the "sites" or the "occasions"."""
     import openpyxl  # slow to import, and most files are text
+
+    from jcr.data.files.sheet_marks import note_unsaved_formulas, with_merged_cells
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -34,7 +39,13 @@ def read_workbook(content: bytes, options: Options, kind: str, has_table: Callab
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return from_rows(_rows(_choose(book.worksheets, options, kind, has_table), options))
+            sheet = _choose(book.worksheets, options, kind, header_of)
+            grid = from_rows(_rows(sheet, options))
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            xml = archive.read(sheet._worksheet_path)
+        header = header_or_widest(grid, header_of(grid))
+        note_unsaved_formulas(grid, xml, header, options)
+        return with_merged_cells(grid, xml, header, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML parsers raise
@@ -44,29 +55,40 @@ def read_workbook(content: bytes, options: Options, kind: str, has_table: Callab
         ) from None
 
 
-def _choose(sheets: list[Any], options: Options, kind: str, has_table: Callable[[Grid], bool]) -> Any:
+def _choose(sheets: list[Any], options: Options, kind: str, header_of: Callable[[Grid], int | None]) -> Any:
     named = {sheet.title.strip().casefold(): sheet for sheet in sheets}
     if kind == "data" and options.sheet is not None:
         numbered = {str(number): sheet for number, sheet in enumerate(sheets, 1)}
         chosen = (numbered | named).get(str(options.sheet).strip().casefold())
         if chosen is None:
             titles = listing((sheet.title for sheet in sheets), 20)
-            raise InputError(f"--sheet {shown(options.sheet)} is not in the workbook, which has {titles}.")
+            raise InputError(
+                f"--sheet {shown(options.sheet)} is not in the workbook, which has "
+                f"{titles}.{nearest(options.sheet, (sheet.title for sheet in sheets))}"
+            )
         return chosen
     if kind in _COMPANIONS and kind in named:
         return named[kind]
     starts = {sheet: from_rows(islice(_rows(sheet, options), 200)) for sheet in sheets}
     filled = [sheet for sheet in sheets if len(starts[sheet].cells)]
-    if len(filled) <= 1:
-        return (filled or sheets)[0]
-    titles = listing((sheet.title for sheet in filled), 20)
-    if kind in _COMPANIONS:
+    if not filled:
+        return sheets[0]
+    titles = listing((sheet.title + " (hidden)" * (sheet.sheet_state != "visible") for sheet in filled), 20)
+    if kind in _COMPANIONS and len(filled) > 1:
         raise InputError(f"The workbook has the sheets {titles}. Name the right one '{kind}'.")
-    likely = [s for s in filled if s.title.strip().casefold() not in _COMPANIONS and has_table(starts[s])]
+    others = [sheet for sheet in filled if sheet.title.strip().casefold() not in _COMPANIONS] or filled
+    known = [sheet for sheet in others if header_of(starts[sheet]) is not None]
+    # A sheet in sight wins, unless it is only a cover page.
+    seen = [
+        s for s in others if s.sheet_state == "visible" and (s in known or min(starts[s].cells.shape) > 1)
+    ]
+    likely = [sheet for sheet in seen if sheet in known] or seen * (len(seen) == 1) or known or others
     if len(likely) != 1:
-        raise InputError(f"The workbook has the sheets {titles}. Choose one with --sheet.")
-    if any(s is not likely[0] and s.title.strip().casefold() not in _COMPANIONS for s in filled):
-        options.note(
+        raise InputError(
+            f"The workbook has the sheets {titles}. Choose one, as in {flag('--sheet', [], likely[0].title)}"
+        )
+    if len(others) > 1:
+        options.doubt(
             f"Of the sheets {titles}, only {shown(likely[0].title)} was read. --sheet picks another."
         )
     return likely[0]

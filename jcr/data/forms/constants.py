@@ -29,6 +29,7 @@ def sort_columns(
     occasions: pd.DataFrame,
     who: Callable[[int], str],
     lines: np.ndarray,
+    remedy: Callable[[pd.Series], str] = lambda _: "Correct it, or add a column with one value for each.",
 ) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """The traits of each unit, the occasions with their covariates, and why the rest are neither."""
     traits, covariates, unusable = {}, {}, {}
@@ -36,7 +37,7 @@ def sort_columns(
         by_unit, clash = constant_within(values, unit, units)
         by_occasion, occasion_clash = constant_within(values, occasion, len(occasions))
         # Weather written once a day leaves most animals blank, and so may contradict none of them.
-        fuller = by_occasion.notna().all() and not by_unit.notna().all()
+        fuller = by_occasion.notna().all() and not by_unit.notna().all() and by_occasion.nunique() > 1
         if occasion_clash is None and (clash or fuller) and name not in ("label", "sampled"):
             covariates[name] = by_occasion
         elif clash is None:
@@ -45,7 +46,7 @@ def sort_columns(
             a, b = clash
             unusable[name] = (
                 f"'{name}' changes within {who(unit[a])}: it is {shown(values[a])} in row {lines[a]} and "
-                f"{shown(values[b])} in row {lines[b]}. Correct it, or add a column with one value for each."
+                f"{shown(values[b])} in row {lines[b]}. {remedy(values)}"
             )
     added = {name: values for name, values in covariates.items() if name not in occasions}
     joined = pd.concat([occasions, pd.DataFrame(added, index=occasions.index)], axis=1)

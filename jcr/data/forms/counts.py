@@ -1,82 +1,185 @@
 """Counts: one row for each occasion of a Schnabel table, or of several."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from jcr.data import words
 from jcr.data.counts import Counts
 from jcr.data.files.table import Column, Table
 from jcr.data.forms.constants import sort_columns
+from jcr.data.forms.marked import at_large, doubt_other_counts, releases_from
 from jcr.data.forms.occasions import Listed, in_order, labels_of, numbered, plain, with_listed
 from jcr.data.forms.roles import Roles, candidates
-from jcr.data.forms.values import covariates, quoted, require, whole
-from jcr.data.text import natural_key, shown
+from jcr.data.forms.values import covariates, require, whole, whole_or_none
+from jcr.data.problems import Problems
+from jcr.data.text import natural_key, quoted, role_flag, shown
 from jcr.errors import InputError
 
 
-def read_counts(table: Table, listed: Listed | None) -> Counts:
-    """The counts form. Several tables are sorted by the columns that tell them apart."""
-    roles = Roles(table)
-    caught, recaptured = roles.need("caught", letters=True), roles.need("recaptured", letters=True)
-    released = roles.take("released", letters=True)
-    if released and released.name == "r" and "released" not in table.options.columns:
-        table.options.note(
-            "Column 'r' was read as the number released. If it is not, give --columns released="
-        )
-    c, m = whole(caught), whole(recaptured, blanks=True)
-    r = whole(released, blanks=True) if released else c
-    numbering = roles.take("occasion", also=("sample",))
+def read_counts(table: Table, listed: Listed | None, removal: bool = False) -> Counts:
+    """The counts form, or the catches of a removal study. Several tables are sorted by their keys."""
+    options, roles = table.options, Roles(table)
+    columns = {"caught": roles.need("caught", letters=True)}
+    if not removal:
+        columns |= _count_columns(roles)
+    numbering = roles.take(
+        "occasion", also=("sample", *[n for n in roles.rest if removal and n in words.PASS])
+    )
     when = numbering or roles.take("date")
-    occasion, labels = _occasions(when, numbering is None) if when else (None, [])
-    keys = [table[name] for name in _keys(roles, occasion, m)]
+    found, problems = {}, Problems()
+    for role, column in columns.items():
+        with problems.step():
+            found[role] = whole(column, blanks=role != "caught")
+    with problems.step():
+        occasion, labels = _occasions(when, numbering is None) if when else (None, [])
+    problems.refuse()
+    c = found["caught"]
+    m = found.get("recaptured", 0 * c)
+    r = found.get("released", 0 * c if removal else c - np.nan_to_num(found.get("lost", 0)))
+    marked = found.get("marked")
+    # Marks at large before the first row mean a sample of marking that has no row of its own.
+    premarked = (
+        marked is not None and marked[0] > 0 and (m[0] > 0 or len(table) == 1 or options.chose("marked"))
+    )
+    keys = [table[name] for name in (premarked and not when and _studies(roles)) or _keys(roles, occasion, m)]
     which, names = _tables(keys, len(table))
     if occasion is None:
         occasion = pd.Series(which).groupby(which).cumcount().to_numpy()
         labels = numbered(occasion.max() + 1)
     rows = _arrange(which, names, occasion, labels, table)
 
-    others, unusable = covariates([table[name] for name in roles.rest], len(table))
+    def where(row: int) -> str:
+        group = f" of {names[which[row]]}" if keys else ""
+        return f"occasion {shown(labels[occasion[row] + premarked])}{group} (row {table.lines[row]})"
+
+    if premarked:
+        labels = ["marking", *labels] if when else numbered(len(labels) + 1)
+    rest = [table[name] for name in roles.rest if not (premarked and name == columns["marked"].name)]
+    others, unusable = covariates(rest, len(table))
     traits, occasions, varying = sort_columns(
         others,
         which,
         len(names),
-        occasion,
+        occasion + premarked,
         with_listed(plain(labels), listed),
         names.__getitem__,
         table.lines,
     )
-
-    def where(row: int) -> str:
-        group = f" of {names[which[row]]}" if keys else ""
-        return f"occasion {shown(labels[occasion[row]])}{group} (row {table.lines[row]})"
-
+    if removal and len(names) == 1:  # an effort that never changes still describes the passes
+        occasions = occasions.assign(
+            **{
+                name: traits.pop(name)[0]
+                for name in list(traits)
+                if words.MEASURE.within(name) and name not in occasions
+            }
+        )
     c, m, r = c[rows], m[rows], r[rows]
     # These blanks cannot matter: nothing is marked at first, and nothing follows the last release.
-    first, last = np.arange(len(labels)) == 0, np.arange(len(labels)) == len(labels) - 1
+    first, last = np.arange(c.shape[1]) == -int(premarked), np.arange(c.shape[1]) == c.shape[1] - 1
     m = np.where(np.isnan(m) & (first | (c == 0)), 0, m)
     r = np.where(np.isnan(r) & (last | (c == 0)), c, r)
-    for column, counts in ((recaptured, m), (released, r)):
-        if column and np.isnan(counts).any():
-            row = rows[np.isnan(counts)][0]
-            raise InputError(
+    for role, counts in (("recaptured", m), ("released", r)):
+        for row in rows[np.isnan(counts)]:
+            column = columns[role]
+            problems.found.append(
                 f"{column.at(row)} has {quoted(column.text(row))}. A count is needed on {where(row)}."
             )
+    problems.refuse()
     c, m, r = (counts.astype(np.int64) for counts in (c, m, r))
-    marked = np.cumsum(r - m, axis=1) - (r - m)
+    if marked is not None:
+        marked = marked[rows]
+        if premarked:
+            start = np.nan_to_num(marked[:, :1]).astype(np.int64)
+            c, m, r, marked = (
+                np.hstack([new, x])
+                for new, x in ((start, c), (0 * start, m), (start, r), (0 * start, marked))
+            )
+            rows = np.hstack([rows[:, :1], rows])
+        r = releases_from(
+            columns["marked"], marked, c, m, r, stated="released" in columns or "lost" in columns
+        )
+    _check_counts(c, m, r, occasions["sampled"].to_numpy(), lambda at: where(rows[at]))
+    if not when and len(labels) > 3 and all(x[0, -1] == x[0, :-1].sum() > 0 for x in (c, m)):
+        options.note(
+            f"Row {table.lines[rows[0, -1]]} is the sum of the rows above. If it is a total, remove it."
+        )
+    if not removal and marked is None:
+        doubt_other_counts(rest, rows, c, m, r)
+    options.findings.roles.update({column.name: "group" for column in keys})
+    study = "removal" if removal else "live"
+    return Counts(c, m, r, traits, occasions, _unusable=unusable | varying, _study=study)
+
+
+def _count_columns(roles: Roles) -> dict[str, Column]:
+    """The columns beside `caught`, by role."""
+    table, options = roles.table, roles.table.options
+    found = {
+        "recaptured": roles.need("recaptured", letters=True),
+        "released": roles.take("released", letters=True),
+    }
+    if found["released"] and found["released"].name == "r" and "released" not in options.columns:
+        options.note("Column 'r' was read as the number released. If it is not, give --columns released=")
+    if options.columns.get("lost"):
+        if found["released"]:
+            raise InputError("Counts take the number released or the number lost, but not both.")
+        found["lost"] = roles.take("lost")
+    # With one row there can be no running total. M stays among the rest, for formulas.
+    hinted = [
+        name for name in roles.rest if name in words.MARKED or (len(table) == 1 and words.MARKED.within(name))
+    ]
+    if "marked" not in options.columns:
+        hinted = [
+            name
+            for name in hinted
+            if len(table) == 1 or words.plain(name) == "mt" or _starts_marked(found["recaptured"])
+        ]
+    names = candidates("marked", roles.rest, options, letters=True) or hinted * (
+        "marked" not in options.columns
+    )
+    if names and (options.chose("marked") or whole_or_none(table[names[0]]) is not None):
+        found["marked"] = table[names[0]]
+        options.findings.roles[names[0]] = "marked"
+    return {role: column for role, column in found.items() if column}
+
+
+def _starts_marked(recaptured: Column | None) -> bool:
+    return recaptured is not None and re.fullmatch("[1-9][0-9]*", recaptured.text(0)) is not None
+
+
+def _studies(roles: Roles) -> list[str]:
+    """A column of text that names each row, where each row is a study of two samples."""
+    table = roles.table
+    if len(table) == 1 or "group" in table.options.columns:
+        return []
+    named = [
+        name
+        for name in roles.rest
+        if len(table[name].values) == len(table) and not words.OCCASION.within(name)
+    ]
+    return [name for name in named if all(value[:1].isalpha() for value in table[name].values)][:1]
+
+
+def _check_counts(
+    c: np.ndarray, m: np.ndarray, r: np.ndarray, sampled: np.ndarray, where: Callable[[tuple[int, ...]], str]
+) -> None:
+    marked, problems = at_large(m, r), Problems()
+    # A wrong count upsets the running total from there on, so only the first excess over it is a fault.
+    excess = (m > marked) & (np.cumsum((m > c) | (m > marked), axis=1) == 1) & (m <= c)
     for wrong, message in (
         (m > c, "{m:,} were recaptured but only {c:,} caught. The number caught includes the recaptures."),
         (r > c, "{r:,} were released but only {c:,} caught."),
-        (m > marked, "{m:,} were recaptured but only {marked:,} had been marked and released before."),
-        ((c > 0) & ~occasions["sampled"].to_numpy(), "{c:,} were caught, but it is marked as not sampled."),
+        (r < 0, "more were lost than the {c:,} caught."),
+        (excess, "{m:,} were recaptured but only {marked:,} had been marked and released before."),
+        ((c > 0) & ~sampled, "{c:,} were caught, but it is marked as not sampled."),
     ):
-        for at in map(tuple, np.argwhere(wrong)[:1]):
-            raise InputError(
-                f"On {where(rows[at])}, " + message.format(c=c[at], m=m[at], r=r[at], marked=marked[at])
+        for at in map(tuple, np.argwhere(wrong)[:20]):
+            problems.found.append(
+                f"On {where(at)}, " + message.format(c=c[at], m=m[at], r=r[at], marked=marked[at])
             )
-    if not when and len(labels) > 3 and all(x[0, -1] == x[0, :-1].sum() > 0 for x in (c, m)):
-        table.options.note(
-            f"Row {table.lines[rows[0, -1]]} is the sum of the rows above. If it is a total, remove it."
-        )
-    return Counts(c, m, r, traits, occasions, _unusable=unusable | varying)
+    problems.refuse()
 
 
 def _occasions(column: Column, dated: bool) -> tuple[np.ndarray, list[str]]:
@@ -110,7 +213,8 @@ def _keys(roles: Roles, occasion: np.ndarray | None, recaptured: np.ndarray) -> 
         elif not keys and _in_blocks(column, recaptured):
             raise InputError(
                 f"Each value of column '{name}' starts again without recaptures. If each has a table of its "
-                f"own, give --columns group={name}. If all rows are one table, give --columns group="
+                f"own, give {role_flag('group', name)} to say so. If all rows are one table, "
+                "give --columns group="
             )
     return keys
 

@@ -3,9 +3,12 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Sequence
 
-from jcr.data.files.table import Column
-from jcr.data.forms.values import quoted
+import numpy as np
+
+from jcr.data.files.table import Column, is_missing
+from jcr.data.text import flag, quoted
 from jcr.errors import InputError
 
 # English, Portuguese, Spanish, French and German, without accents. Any three or more first letters do.
@@ -73,27 +76,38 @@ def readings(text: str) -> Readings:
     return found
 
 
-def dates(column: Column) -> list[str]:
-    """Each distinct text of a column as YYYY-MM-DD, under the one order that fits them all."""
+def dates(column: Column, lenient: bool = False) -> list[str]:
+    """Each distinct text of a column as YYYY-MM-DD, under the one order that fits them all.
+
+    A text that is no date is refused, or if `lenient`, becomes "".
+    """
     options = column.table.options
     days = [_TIME.sub("", text) if ":" in text else text for text in column.values]
     known = {day: readings(day) for day in set(days)}
-    if all(re.fullmatch(r"[2-6][0-9]{4}([.,][0-9]+)?", day) for day in known):
-        known = {day: {"": _EXCEL_EPOCH + datetime.timedelta(int(day[:5]))} for day in known}
+    serials = [day for day in known if re.fullmatch(r"[2-6][0-9]{4}([.,][0-9]+)?", day)]
+    if serials and len(serials) == sum(not (lenient and is_missing(day)) for day in known):
+        known |= {day: {"": _EXCEL_EPOCH + datetime.timedelta(int(day[:5]))} for day in serials}
         options.note(
-            f"Column '{column.name}' was read as a spreadsheet's day numbers: {days[0]} is "
-            f"{known[days[0]]['']}."
+            f"Column '{column.name}' was read as a spreadsheet's day numbers: {min(serials)} is "
+            f"{known[min(serials)]['']}."
         )
-    if (row := column.first([not known[day] for day in days])) is not None:
+    wrong = [not known[day] for day in days]
+    if not lenient and (row := column.first(wrong)) is not None:
         raise InputError(
             f"{column.at(row)} has {quoted(column.text(row))}, which is not a date with a day, a month and "
-            "a year. Write dates like 2024-03-28."
+            f"a year.{column.also(wrong)} Write dates like 2024-03-28, or {leave_out(column, wrong)}"
         )
     order = _order(column, [known[day] for day in days])
-    result = [(known[day].get("") or known[day][order]).isoformat() for day in days]
+    result = [(known[day].get("") or known[day][order]).isoformat() if known[day] else "" for day in days]
     if len(set(days)) < len(days):
         options.note(f"Times of day in column '{column.name}' were ignored: each date is one occasion.")
     return result
+
+
+def leave_out(column: Column, wrong: Sequence[bool] | np.ndarray) -> str:
+    """The end of a sentence, with the option that leaves out the rows with wrong values."""
+    texts = dict.fromkeys("" if column.blank[at] else column.values[at] for at in np.flatnonzero(wrong)[:8])
+    return f"give {flag('--where', sorted(texts), f'{column.name}!=')} to leave such rows out."
 
 
 def _order(column: Column, found: list[Readings]) -> str:
@@ -101,7 +115,9 @@ def _order(column: Column, found: list[Readings]) -> str:
     # Year-first with a two-digit year is rare, and is suspected only where dashes imitate ISO dates.
     dashes = any(re.match(r"[0-9]{2}-[0-9]{2}-[0-9]{2}\b", text) for text in column.values)
     orders = [given] if given else ["dmy", "mdy", "ymd"] if dashes else ["dmy", "mdy"]
-    misfit = {order: column.first([not ("" in r or order in r) for r in found]) for order in orders}
+    misfit = {
+        order: column.first([bool(r) and not ("" in r or order in r) for r in found]) for order in orders
+    }
     fitting = [order for order in orders if misfit[order] is None]
     if not fitting:
         faults = (f"{quoted(column.text(row or 0))} in row {column.table.lines[row]} is not {order}"
@@ -110,7 +126,7 @@ def _order(column: Column, found: list[Readings]) -> str:
             f"The dates in column '{column.name}' fit no one --date-order: {', and '.join(faults)}. "
             "Write dates like 2024-03-28."
         )
-    doubtful = [len({r[order] for order in fitting}) > 1 if "" not in r else False for r in found]
+    doubtful = [len({r[order] for order in fitting}) > 1 if r and "" not in r else False for r in found]
     if (row := column.first(doubtful)) is not None:
         meanings = found[column.codes[row]]
         choices = " or ".join(f"--date-order {order} for {meanings[order]:%d %B %Y}" for order in fitting)
@@ -118,7 +134,7 @@ def _order(column: Column, found: list[Readings]) -> str:
             f"{column.at(row)} has {quoted(column.text(row))}, which is ambiguous. Give {choices}."
         )
     sure = [r[""] for r in found if "" in r]
-    if 0 < len(sure) < len(found) and all(date.day <= 12 for date in sure):
+    if 0 < len(sure) < sum(map(bool, found)) and all(date.day <= 12 for date in sure):
         column.table.options.note(
             f"Column '{column.name}' spells dates in two ways. A spreadsheet does that when it swaps the day "
             f"and month of some: check that {sure[0]:%d %B %Y} is right."

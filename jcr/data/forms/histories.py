@@ -17,7 +17,9 @@ def read_histories(table: Table, listed: Listed | None, sites: Sites | None) -> 
     roles = Roles(table)
     column = roles.need("ch")
     animals = Animals(roles)
-    caught, occasions = parse_histories(column, animals.who)
+    with animals.problems.step():
+        caught, occasions = parse_histories(column, animals.who)
+    animals.problems.refuse()
     row, occasion = np.nonzero(caught[column.codes])
     return animals.captures(row, occasion, occasions, listed, sites)
 

@@ -1,14 +1,15 @@
 """Histories written as strings, such as 01.10."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from jcr.data import limits
 from jcr.data.files.table import Column, is_missing
-from jcr.data.forms.values import quoted, require
-from jcr.data.text import counted, listing, shown
+from jcr.data.forms.values import require
+from jcr.data.problems import Problems
+from jcr.data.text import counted, listing, quoted, shown
 from jcr.errors import InputError
 
 ALLOWED = "1 (caught), 0 (not caught) and . (not sampled)"
@@ -26,9 +27,16 @@ def mark_matrix(column: Column, who: Namer, allowed: str = ALLOWED) -> np.ndarra
     if captures:
         ones = str.maketrans(captures, "1" * len(captures))
         texts = [text.translate(ones) for text in texts]
-    if (row := column.first([bool(text.strip("01.")) or is_missing(text) for text in texts])) is not None:
-        raise InputError(_wrong_mark(texts, texts[column.codes[row]], who(row), allowed))
-    texts = _of_one_length(column, texts, who)
+    problems, wrong = Problems(), [bool(text.strip("01.")) or is_missing(text) for text in texts]
+    if (row := column.first(wrong)) is not None:
+        problems.found.append(
+            _wrong_mark(
+                texts, texts[column.codes[row]], who(row), allowed + " are allowed." + column.also(wrong)
+            )
+        )
+    with problems.step():
+        texts = _of_one_length(column, texts, who)
+    problems.refuse()
     return np.frombuffer("".join(texts).encode(), dtype=np.uint8).reshape(len(texts), -1)
 
 
@@ -46,6 +54,11 @@ def uneven_dots(dotted: str, other: str, occasion: str) -> InputError:
     )
 
 
+def like_decimals(texts: Iterable[str]) -> bool:
+    """Whether histories could all be numbers to which a spreadsheet added .0 or .00."""
+    return all(re.fullmatch(r"(0|1[01]*)[.,]00?", text) for text in texts)
+
+
 def _check_not_numbers(column: Column, texts: list[str]) -> None:
     rounded = [re.fullmatch(r"[0-9]([.,][0-9]+)?[eE]\+[0-9]+", text) is not None for text in texts]
     if (row := column.first(rounded)) is not None:
@@ -53,29 +66,28 @@ def _check_not_numbers(column: Column, texts: list[str]) -> None:
             f"{column.at(row)} has {quoted(column.text(row))}: a spreadsheet took it for a number and lost "
             "its digits. Format the column as text and enter it again from the original."
         )
-    decimals = all(
-        re.fullmatch(r"(0|1[01]*)[.,]0+", text) and text.endswith((".0", ",0", ".00", ",00"))
-        for text in texts
-    )
-    if decimals and {len(text) for text in texts} != {column.table.options.pad}:
+    if like_decimals(texts) and {len(text) for text in texts} != {column.table.options.pad}:
         raise InputError(
             f"{column.at(0)} has {quoted(texts[0])}, and the whole column looks like decimal numbers. Save "
             "it as text, without the decimals. If that dot is an occasion not sampled, give --pad "
-            f"{len(texts[0])}."
+            f"{len(texts[0])} to say so."
         )
 
 
 def _wrong_mark(texts: list[str], text: str, who: str, allowed: str) -> str:
     at = len(text) - len(text.lstrip("01."))
-    message = (
-        f"{sentence(who)} has {quoted(text[at : at + 1])} on occasion {at + 1}. Only {allowed} are allowed."
-    )
+    message = f"{sentence(who)} has {quoted(text[at : at + 1])} on occasion {at + 1}. Only {allowed}"
     states = sorted(set().union(*texts) - set("0."))
-    if allowed == ALLOWED and states and all(state.isascii() and state.isalnum() for state in states):
+    if (
+        allowed.startswith(ALLOWED)
+        and states
+        and all(state.isascii() and state.isalnum() for state in states)
+    ):
         others = "".join(state for state in states if state != "1")
         message += (
             f" The histories hold the state{'s' * (len(states) > 1)} {listing(states, 12)}, and jcr has no "
-            f"multistate model. If each of them simply means caught, give --letters {shown(others)}."
+            f"multistate model. If each of them simply means caught, give --letters {shown(others)} to say "
+            "so."
         )
     return message
 
@@ -107,8 +119,12 @@ def _of_one_length(column: Column, texts: list[str], who: Namer) -> list[str]:
     short, full = column.first(lengths < longest) or 0, column.first(lengths == longest) or 0
     message = f"The lengths in column '{column.name}' differ: {described(full)}, but {described(short)}. "
     if (kept_zeros & (lengths < longest)).any():
-        raise InputError(message + "Each needs one character for every occasion.")
+        raise InputError(
+            message
+            + "Each needs one character for every occasion."
+            + column.also(lengths != np.median(lengths[column.codes]))
+        )
     raise InputError(
         message + f"A spreadsheet may have dropped the leading zeros. If so, and there were {longest} "
-        f"occasions, give --pad {longest}."
+        f"occasions, give --pad {longest} to restore them."
     )

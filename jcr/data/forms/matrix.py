@@ -1,17 +1,22 @@
 """A matrix: one column of 0 and 1 for each occasion."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
+from jcr.data import words
 from jcr.data.captures import Captures
+from jcr.data.files.header import is_mark
 from jcr.data.files.table import Column, Table, is_missing
 from jcr.data.forms.animals import PERHAPS_FREQ, Animals
 from jcr.data.forms.marks import ALLOWED, sentence, uneven_dots
 from jcr.data.forms.occasions import Listed, plain
 from jcr.data.forms.roles import Roles, candidates, key
 from jcr.data.forms.series import families, in_time_order, is_binary
-from jcr.data.forms.values import YES_NO, quoted
+from jcr.data.forms.values import YES_NO
 from jcr.data.sites import Sites
-from jcr.data.text import listing, shown
+from jcr.data.text import listing, quoted, role_flag, shown
 from jcr.errors import InputError
 
 # Often coded 0 and 1, and never the name of an occasion.
@@ -26,12 +31,14 @@ def read_matrix(table: Table, listed: Listed | None, sites: Sites | None) -> Cap
     names = roles.several("occasions")
     animals = Animals(roles)
     names = names or _occasion_columns(roles)
-    roles.used.update(names)
+    roles.give(names, "occasions")
     occasions = plain(names)
     caught = np.zeros((len(names), len(table)), dtype=bool)
     sampled = np.ones(len(names), dtype=bool)
+    _check_states(table, names)
     for t, name in enumerate(names):
-        caught[t], sampled[t] = _occasion(table[name], t, animals)
+        with animals.problems.step():
+            caught[t], sampled[t] = _occasion(table[name], t, animals)
     row, occasion = np.nonzero(caught.T)
     return animals.captures(row, occasion, occasions.assign(sampled=sampled), listed, sites)
 
@@ -47,6 +54,8 @@ def possible_occasions(table: Table, names: list[str]) -> list[str]:
 def _occasion_columns(roles: Roles) -> list[str]:
     table, rest = roles.table, roles.rest
     binary, found = possible_occasions(table, rest), families(table, rest)
+    if table.options.form == "live-dead" and len(found) == 2:  # L1, D1, L2, D2
+        return [name for pair in _live_then_dead(*found) for name in pair]
     if len(found) > 1:
         raise InputError(
             f"The occasions could be {listing(found[0], 3)}, or {listing(found[1], 3)}, or all of them. "
@@ -76,7 +85,7 @@ def _occasion_columns(roles: Roles) -> list[str]:
             f"Column '{shown(inside[0])}' holds 0 and 1 and stands among the occasions, but is not named "
             f"like them. Name the occasions with {_HOW}."
         )
-    if others:
+    if others := [name for name in others if all(is_mark(v) or is_missing(v) for v in table[name].values)]:
         table.options.note(
             f"The occasions are {shown(names[0])} to {shown(names[-1])}. Other columns of 0 and 1 "
             f"({listing(others)}) were read as traits; {_HOW} changes that."
@@ -84,22 +93,53 @@ def _occasion_columns(roles: Roles) -> list[str]:
     return in_time_order(names, table)
 
 
+def _live_then_dead(first: list[str], second: list[str]) -> list[tuple[str, str]]:
+    if len(first) != len(second):
+        raise InputError(
+            f"The columns {listing(first)} and {listing(second)} do not pair up. Name them with {_HOW}."
+        )
+    dead_first = words.DEAD.within(first[0]) or words.plain(first[0]).split()[0] == "d"
+    return list(zip(*((second, first) if dead_first else (first, second)), strict=True))
+
+
 def _counts_or_blanks(table: Table, name: str) -> bool:
     return all(cell.isdigit() or is_missing(cell) for cell in table.sample(name))
+
+
+def _check_states(table: Table, names: list[str]) -> None:
+    """One mark that recurs over the occasions is a way of writing captures, and not many slips."""
+    known = {*YES_NO, *table.options.letters.lower()}
+    marks = Counter(
+        cell
+        for name in names[:50]
+        for cell in set(table.sample(name))
+        if re.fullmatch("[2-9A-Za-z]", cell) and cell.lower() not in known
+    )
+    if marks and max(marks.values()) > 2:
+        raise InputError(
+            f"The occasions {listing(names, 3)} hold {listing(map(quoted, sorted(marks)), 12)}. Only "
+            f"{ALLOWED} are allowed. If each of those simply means caught, give --letters "
+            f"{table.options.letters}{''.join(sorted(marks))} to say so."
+        )
 
 
 def _occasion(column: Column, t: int, animals: Animals) -> tuple[np.ndarray, bool]:
     """Who was caught on one occasion, and whether it was sampled."""
     meaning = YES_NO | dict.fromkeys(column.table.options.letters.lower(), True) | {".": False}
     when = f"{t + 1} (column '{shown(column.name)}')"
-    if (row := column.first([value.lower() not in meaning for value in column.values])) is not None:
+    wrong = [value.lower() not in meaning for value in column.values]
+    if (row := column.first(wrong)) is not None:
         text = column.text(row)
         hint = " A missing value is never taken for 0." if is_missing(text) else ""
         if len(text) == 1 and text.isascii() and text.isalpha():
-            hint = f" If it means caught, give --letters {text}."
+            hint = f" If it means caught, give --letters {text} to say so."
+        elif (
+            not re.search("[0-9]", column.name) and all(map(str.isdigit, column.values)) and not animals.freq
+        ):
+            hint = f" If the column counts animals, give {role_flag('freq', column.name)} to say so."
         raise InputError(
             f"{sentence(animals.who(row))} has {quoted(text)} on occasion {when}. Only {ALLOWED} are "
-            f"allowed.{hint}"
+            f"allowed.{column.also(wrong)}{hint}"
         )
     dots = np.array([value == "." for value in column.values])
     if dots.any() and not dots.all():

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 from jcr.data.files.header import ROW_NAMES
 from jcr.data.files.table import Column, Table
-from jcr.data.options import Options
-from jcr.data.text import listing, shown
+from jcr.data.forms.joined import joined
+from jcr.data.options import JOINED_ROLES, Options
+from jcr.data.text import listing, nearest, role_flag, shown
 from jcr.errors import InputError
 
 # The usual names of each role, best first, without case, spaces or punctuation.
@@ -21,6 +22,7 @@ NAMES = {
     "caught": ("caught", "captured"),
     "recaptured": ("recaptured", "recaptures"),
     "released": ("released",),
+    "marked": (),
     "group": ("group",),
     "sampled": ("sampled",),
     "start": ("start",),
@@ -33,7 +35,7 @@ NEEDS = {
     "counts": (("caught",), ("recaptured",)),
 }
 # A Schnabel table's letters. M is not m: it is the number marked and at large.
-_LETTERS = {"caught": ("n", "N"), "recaptured": ("m",), "released": ("R", "r")}
+_LETTERS = {"caught": ("n", "N"), "recaptured": ("m",), "released": ("R", "r"), "marked": ("M",)}
 
 
 def key(name: str) -> str:
@@ -47,14 +49,38 @@ def named(wanted: str, names: Iterable[str]) -> list[str]:
     return [wanted] if wanted in names else [name for name in names if name and key(name) == key(wanted)]
 
 
+def column_named(wanted: str, names: list[str], option: str) -> str:
+    """The one column that an option means."""
+    found = named(wanted.strip(), names)
+    if len(found) != 1:
+        raise InputError(
+            f"{option} names '{shown(wanted)}', which is not a column.{nearest(wanted, names)} The columns "
+            f"are {listing(names, 12)}."
+        )
+    return found[0]
+
+
+def parts(role: str, names: list[str], options: Options) -> list[str]:
+    """The names given for a role, with 'species+tag' as two unless a column is called that."""
+    return [
+        part.strip()
+        for entry in options.columns[role]
+        for part in (entry.split("+") if role in JOINED_ROLES and not named(entry, names) else [entry])
+    ]
+
+
 def candidates(role: str, names: list[str], options: Options, letters: bool = False) -> list[str]:
     """The columns that could play a role: those of the user's choice, or of the best usual name."""
     if role in options.columns:
-        return [name for wanted in options.columns[role] for name in named(wanted, names)]
-    taken = {
-        name for chosen in options.columns.values() for wanted in chosen for name in named(wanted, names)
-    }
+        return [name for wanted in parts(role, names, options) for name in named(wanted, names)]
+    whole = (chosen[0] for chosen in options.columns.values() if len(chosen) == 1)
+    listed = (
+        wanted for other, chosen in options.columns.items() if other not in JOINED_ROLES for wanted in chosen
+    )
+    taken = {name for wanted in {*whole, *listed} for name in named(wanted, names)}
     keys = {name: key(name) for name in names if name and name not in taken}
+    if "monat" in keys.values():  # in German, Tag is the day
+        keys = {name: found for name, found in keys.items() if found != "tag"}
     for usual in NAMES[role]:
         if found := [name for name in keys if keys[name] == usual]:
             return found
@@ -80,15 +106,21 @@ class Roles:
     def take(self, role: str, also: tuple[str, ...] = (), letters: bool = False) -> Column | None:
         """The column for a role, if there is one. `also` adds usual names that hold in this form only."""
         options = self.table.options
+        if role in JOINED_ROLES and role in options.columns:
+            chosen = parts(role, self.table.names, options)
+            if len(chosen) > 1:  # the parts stay among the rest, since a species or a year is of use itself
+                found = [column_named(part, self.table.names, f"--columns {role}") for part in chosen]
+                options.findings.roles.update(dict.fromkeys(found, role))
+                return joined(role, [self.table[name] for name in found])
         found = candidates(role, self.rest, options, letters)
         if not found and role not in options.columns:
             found = next(filter(None, (named(name, self.rest) for name in also)), [])
         if len(found) > 1:
             raise InputError(
                 f"The columns {listing(found)} could each be the {role}. "
-                f"Choose one, as in --columns {role}={shown(found[0])}."
+                f"Choose one, as in {role_flag(role, found[0])}"
             )
-        self.used.update(found)
+        self.give(found, role)
         return self.table[found[0]] if found else None
 
     def need(self, role: str, also: tuple[str, ...] = (), letters: bool = False) -> Column:
@@ -106,12 +138,7 @@ class Roles:
         names, chosen = self.table.names, []
 
         def one(wanted: str) -> str:
-            found = named(wanted.strip(), names)
-            if len(found) != 1:
-                raise InputError(
-                    f"--columns {role} names '{shown(wanted)}', but the columns are {listing(names, 12)}."
-                )
-            return found[0]
+            return column_named(wanted, names, f"--columns {role}")
 
         for entry in self.table.options.columns.get(role, ()):
             for part in [entry] if entry in names else re.split(r"[+,]", entry):
@@ -123,8 +150,13 @@ class Roles:
                     chosen += [names[position] for position in range(first, last + step, step)]
         if len(set(chosen)) < len(chosen):
             raise InputError(f"--columns {role} names a column twice.")
-        self.used.update(chosen)
+        self.give(chosen, role)
         return chosen
+
+    def give(self, names: list[str], role: str) -> None:
+        """Record that columns have a role."""
+        self.used.update(names)
+        self.table.options.findings.roles.update(dict.fromkeys(names, role))
 
     @property
     def rest(self) -> list[str]:

@@ -12,7 +12,7 @@ from jcr.data.forms.values import YES_NO
 from jcr.data.text import listing
 from jcr.errors import InputError
 
-_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
+ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth")
 
 
 def is_binary(table: Table, name: str, words: bool = False) -> bool:
@@ -43,8 +43,8 @@ def in_time_order(names: list[str], table: Table) -> list[str]:
         given = table.options.date_order
         for order in [given] if given else ["dmy", "mdy", "ymd"]:
             orders.append([found.get("") or found.get(order) for found in dated])
-    elif all(name.lower() in _ORDINALS for name in names):
-        orders.append([_ORDINALS.index(name.lower()) for name in names])
+    elif all(name.lower() in ORDINALS for name in names):
+        orders.append([ORDINALS.index(name.lower()) for name in names])
     elif _pattern(names[0]) != "#date":  # months without a year wrap around
         numbers = [tuple(int(n[:18]) for n in re.findall("[0-9]+", name)) for name in names]
         wraps = re.fullmatch(r"[0-9]{1,2}[./-][0-9]{1,2}\.?", names[0])
@@ -63,7 +63,7 @@ def _pattern(name: str) -> str:
     """What the names of one family share, with # for what changes."""
     name = name.casefold()
     words = re.findall(r"[^\W\d_]+", name)
-    if name in _ORDINALS:
+    if name in ORDINALS:
         return "#th"
     if readings(name) or (words and all(word in MONTHS for word in words)):
         return "#date"

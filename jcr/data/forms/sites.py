@@ -10,9 +10,9 @@ from jcr.data.files.table import Column, Table
 from jcr.data.forms.marks import mark_matrix
 from jcr.data.forms.roles import Roles, key
 from jcr.data.forms.series import families, in_time_order
-from jcr.data.forms.values import covariate, flags, note_lookalikes, numbers, quoted, require
+from jcr.data.forms.values import covariate, flags, note_lookalikes, numbers, require
 from jcr.data.sites import Sites
-from jcr.data.text import counted, listing, natural_key, shown
+from jcr.data.text import counted, listing, natural_key, quoted, shown
 from jcr.errors import InputError
 
 
@@ -56,7 +56,7 @@ def locate(column: Column, listed: Sites | None, occasions: pd.DataFrame) -> tup
     if (row := column.first(index < 0)) is not None:
         raise InputError(
             f"{column.at(row)} has {quoted(column.text(row))}, which --sites does not list. "
-            f"It lists {listing(listed.names)}."
+            f"It lists {listing(listed.names)}.{column.also(index < 0)}"
         )
     sampled = listed.sampled if listed.sampled.size else np.ones((len(exact), len(occasions)), dtype=bool)
     if sampled.shape[1] != len(occasions):
@@ -98,5 +98,5 @@ def _sampled(roles: Roles, names: tuple[str, ...]) -> np.ndarray:
     columns = in_time_order(chosen[0], table)
     if not key(columns[0]).startswith("sampled"):
         table.options.note(f"The columns {listing(columns)} were read as whether each site was sampled.")
-    roles.used.update(columns)
+    roles.give(columns, "sampled")
     return np.column_stack([flags(table[name]) for name in columns])

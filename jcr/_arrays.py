@@ -1,11 +1,15 @@
 """Array operations that NumPy and JAX lack, or spell differently."""
 
+import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 # Written-out steps run several times faster than `scan`, but compile time grows with their number.
 _MOST_UNROLLED = 8
+_FRACTION_BITS = 52
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 
 
 def linear_recurrence(factor: Any, term: Any, reverse: bool = False) -> Any:
@@ -47,3 +51,63 @@ def totals(index: Any, values: Any, size: int) -> Any:
     import jax.numpy as jnp
 
     return jnp.zeros(shape, values.dtype).at[index].add(values)
+
+
+def computed_once(x: Any) -> Any:
+    """A JAX array of floats as it is, but XLA will not repeat its computation in each kernel that uses it.
+
+    XLA copies any number of cheap operations into their users, and on a CPU it drops barriers before it does.
+    It never copies a division. This one is by a 1 that only the last stage of the compiler can see.
+    """
+    return x / ((x == x) | (x != x)).astype(x.dtype)
+
+
+def inverse_root(x: Any) -> Any:
+    """1 / √x in JAX, kept from becoming XLA's `rsqrt`, which most CPUs do not vectorise in float64."""
+    from jax import lax
+
+    return 1 / computed_once(lax.sqrt(x))
+
+
+def series_log(x: Any) -> Any:
+    """A logarithm that CPUs vectorise, in JAX. It is within two units in the last place, and has no derivative.
+
+    In float64, XLA calls the C library for one value at a time, which also stops it from vectorising whatever
+    is fused with the call.
+    """
+    from jax import lax
+
+    return _series()(x, None) if x.dtype == np.float64 else lax.log(x)
+
+
+def series_log1p(x: Any) -> Any:
+    """The same for log(1 + x)."""
+    from jax import lax
+
+    return _series()(1 + x, x) if x.dtype == np.float64 else lax.log1p(x)
+
+
+@cache
+def _series() -> Any:
+    import jax
+    import jax.numpy as jnp
+    from jax import lax
+
+    @jax.jit
+    def log(x: Any, less_one: Any) -> Any:
+        """Split x into 2^k m with m between √½ and √2, and sum the series of 2 artanh((m-1)/(m+1))."""
+        bits = lax.bitcast_convert_type(x, jnp.int64)
+        k = (bits - _ROOT_HALF) >> _FRACTION_BITS
+        excess = lax.bitcast_convert_type(bits - (k << _FRACTION_BITS), jnp.float64) - 1
+        if less_one is not None:
+            excess = jnp.where(k == 0, less_one, excess)
+        ratio = excess / (excess + 2)
+        square, series = ratio * ratio, 0.0
+        for power in range(19, 1, -2):
+            series = (series + 2 / power) * square
+        # The first term, 2 ratio, is (m - 1)(1 - ratio), which leaves the exact m - 1 as the largest part.
+        ordinary = k.astype(jnp.int32) * math.log(2) + (excess - ratio * (excess - series))
+        special = jnp.where(x == 0, -jnp.inf, jnp.where(x > 0, x, jnp.nan))
+        return computed_once(jnp.where((x > 0) & (x < jnp.inf), ordinary, special))
+
+    return log

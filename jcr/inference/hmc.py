@@ -1,4 +1,4 @@
-"""NumPyro's HMC kernel, run so that every member of a batch does the same, bounded work.
+"""HMC in which every member of a batch does the same, bounded work.
 
 NUTS under `vmap` makes the whole batch wait for its deepest tree. With the posterior scaled to be near a
 standard normal, a few leapfrog steps give a nearly independent draw. The step size is jittered, so that
@@ -7,24 +7,24 @@ no chain sticks where it is too long. What still mixes badly is refitted with a 
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
-from jcr.inference import laplace, variates
-from jcr.inference.matrices import root_and_inverse, times
+from jcr._arrays import series_log
+from jcr.inference import dynamics, laplace, variates
+from jcr.inference.dynamics import Chains, Noise, Target
+from jcr.inference.lockstep import Traced
+from jcr.inference.matrices import Stack, added_up, root_and_inverse
 
 _WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
+_ROUND = 20  # transitions whose noise is drawn together, and that a GPU runs without the host
 _LONGEST_PATH = 2.4  # in posterior standard deviations: much further, and a path turns back
-
-
-class _Chains(NamedTuple):
-    z: Array  # (chains, dim)
-    potential: Array
-    gradient: Array
-    excess: Array  # of the exact log density over its stand-in
 
 
 def leapfrog_steps(dim: int) -> int:
@@ -32,137 +32,157 @@ def leapfrog_steps(dim: int) -> int:
     return math.ceil(3 * dim**0.25)
 
 
-@jax.custom_jvp
-def _kinetic(covariance: Array, momentum: Array) -> Array:
-    return jnp.sum(momentum * times(momentum, covariance)) / 2
-
-
-@_kinetic.defjvp
-def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    """The covariance is symmetric, and constant along a path, so one product gives the velocity."""
-    covariance, momentum = primals
-    velocity = times(momentum, covariance)
-    return jnp.sum(momentum * velocity) / 2, jnp.sum(tangents[1] * velocity)
-
-
 def sample(
-    log_density: Callable[[Array], Array],
-    start: Array,
+    log_density: Callable[[Float[Array, " dim"]], Array],
+    start: Float[Array, " dim"],
     key: Array,
     chains: int,
     draws: int,
     attempt: Any = 0,
-    steps: Any = None,
-    correction: Callable[[Array], Array] | None = None,
-) -> Array:
-    """Draw (chains, draws, dim) values of a flat, unconstrained vector whose scale is about 1 or less.
+    steps: int | None = None,
+    correction: Callable[[Float[Array, " dim"]], Array] | None = None,
+) -> Float[Array, "chain draw dim"]:
+    """Draw values of a flat, unconstrained vector whose scale is about 1 or less.
 
     `start` is a rough guess at the mode. Each further `attempt` takes shorter steps, twice as many of
     them, and twice as many transitions for each draw. `steps` suits the path to a harder posterior.
 
     With `correction`, the target is `log_density + correction`, but only the first is differentiated.
-    The second is evaluated once at the end of each path, which it accepts or rejects (Liu 2001, 9.4.3).
+    The second is evaluated once at the end of each path, which it accepts or rejects.
+
+    Under `vmap`, which must share one `attempt`, the data sets run in lockstep on the last axis.
     """
-    # Imported here, because a fit whose trace is cached never gets this far.
-    from numpyro.infer.hmc import hmc
-    from numpyro.infer.hmc_util import dual_averaging
-    from numpyro.infer.util import ParamInfo
+    log_density = jax.jit(log_density)  # so that it is traced once
+    functions = [Traced(f, start) for f in (jax.grad(log_density), log_density, correction) if f is not None]
+    steps = leapfrog_steps(start.size) if steps is None else steps
 
-    dim = start.size
-    effort = 2 ** jnp.asarray(attempt, jnp.int32)
-    steps = (leapfrog_steps(dim) if steps is None else steps) * effort
-    target = 1 - 0.1 / effort
-    start_key, noise_key, kernel_key = jax.random.split(key, 3)
+    @jax.custom_batching.custom_vmap
+    def run(effort: Array, members: tuple) -> Array:
+        start, key, data = members
+        bound = (jax.jit(f.bind(x, len(start))) for f, x in zip(functions, data, strict=True))
+        return _Sampler(Target(*bound), chains, steps, effort).run(start.T, key, draws)
 
-    def potential(z: Array) -> Array:
-        return -log_density(z)
+    @run.def_vmap
+    def _(size: int, batched: list, effort: Array, members: tuple) -> tuple[Array, bool]:
+        if batched[0]:
+            raise ValueError("The members of a batch must share their attempt.")
 
-    mode, covariance = laplace.approximate(potential, start, effort)
-    # An infinite potential makes the first finite proposal accepted, and saves compiling a gradient.
-    unknown = ParamInfo(mode, jnp.asarray(jnp.inf, mode.dtype), jnp.zeros_like(mode))
-    initialise, kernel = hmc(potential, kinetic_fn=_kinetic, algo="HMC")
-    template = initialise(
-        unknown,
-        0,
-        adapt_step_size=False,
-        adapt_mass_matrix=False,
-        num_steps=steps,
-        trajectory_length=None,
-        rng_key=kernel_key,
-    )
-    begin_tuning, tune = dual_averaging()
+        def merge(x: Array, has_axis: bool) -> Array:
+            x = x if has_axis else jnp.broadcast_to(x, (size, *x.shape))
+            return x.reshape(size * x.shape[1], *x.shape[2:])
 
-    def transition(chain: _Chains, key: Array, momentum: Array, size: Array, covariance: Array) -> tuple:
-        scaled = template.adapt_state._replace(step_size=size, inverse_mass_matrix=covariance)
-        state = template._replace(
-            z=chain.z,
-            potential_energy=chain.potential,
-            z_grad=chain.gradient,
-            r=momentum,
-            adapt_state=scaled,
-            rng_key=key,
-        )
-        state = kernel(state)
-        return (
-            _Chains(state.z, state.potential_energy, state.z_grad, chain.excess),
-            state.accept_prob,
-            state.rng_key,
-        )
+        z = run(effort, jax.tree.map(merge, members, batched[1]))
+        return z.reshape(size, -1, *z.shape[1:]), True
 
-    def window(carry: tuple, plan: tuple) -> tuple:
-        chain, keys, clock, covariance, log_size, kept = carry
-        length, tuning, rescaling = plan
-        _, to_momentum = root_and_inverse(covariance)
-        longest = jnp.log(_LONGEST_PATH * effort**0.5 / steps)
+    members = jax.tree.map(lambda x: x[None], (start, key, [f.data for f in functions]))
+    return run(2 ** jnp.asarray(attempt, jnp.int32), members)[0]
 
-        def iterate(i: Array, state: tuple) -> tuple:
-            chain, keys, tuner, log_size, kept = state
-            noise = variates.uniform(noise_key, (chains, dim + 2), clock + i)
-            momentum = times(variates.normal_quantile(noise[:, 2:]), to_momentum)
-            size = jnp.exp(log_size) * (0.6 + 0.8 * noise[:, 0])
-            moved, accepted, keys = jax.vmap(transition, (0, 0, 0, 0, None))(
-                chain, keys, momentum, size, covariance
+
+class _State(NamedTuple):
+    chains: Chains
+    tuner: tuple
+    log_size: Float[Array, " replicate"]
+    kept: Float[Array, "draw dim chain replicate"]
+
+
+class _Sampler:
+    """Warm-up and sampling, for arrays whose last axis is replicates."""
+
+    def __init__(self, target: Target, chains: int, steps: int, effort: Array) -> None:
+        from numpyro.infer.hmc_util import dual_averaging
+
+        self.target, self.chains, self.steps, self.effort = target, chains, steps, effort
+        self.begin_tuning, self.tune = dual_averaging()
+        self.leapfrog, self.accept = dynamics.leapfrog(target), jax.jit(partial(dynamics.accept, target))
+        self.longest = jnp.log(_LONGEST_PATH * jnp.sqrt(effort.astype(float)) / steps)
+
+    def run(self, start: Array, key: Array, draws: int) -> Float[Array, "replicate chain draw dim"]:
+        dim, replicates = start.shape
+        mode, spread = laplace.approximate(self.target.gradient, start, self.effort)
+        covariance = spread.mT @ spread
+        # The chains start apart, so that R-hat can tell if they fail to meet.
+        apart = jax.vmap(lambda key: variates.normal(key, (self.chains, dim)))(key) @ spread
+        z = mode[:, None] + 1.2 * apart.T
+        # A density of zero makes the first finite proposal accepted, and saves compiling a gradient.
+        unknown = jnp.full(z.shape[1:], -jnp.inf, z.dtype)
+        rounds = np.array([-(-length // _ROUND) for length in (*_WARM_UP, draws)], np.int32)
+        kept = jnp.zeros((rounds.max() * _ROUND, *z.shape), z.dtype)
+        log_size = jnp.full(replicates, math.log(1.2 / self.steps), z.dtype)
+        carry = (Chains(z, jnp.zeros_like(z), unknown, unknown), covariance, log_size, kept)
+        # One loop serves every window, so that the transition is compiled once.
+        plan = (np.arange(len(rounds), dtype=np.int32), np.cumsum(rounds, dtype=np.int32) - rounds, rounds)
+        kept = lax.scan(partial(self._window, key), carry, plan)[0][-1]
+        return kept[:draws].transpose(3, 2, 0, 1)
+
+    def _window(self, key: Array, carry: tuple, plan: tuple) -> tuple:
+        (chains, covariance, log_size, kept), (window, earlier, rounds) = carry, plan
+        to_momentum = Stack.of(jax.vmap(root_and_inverse)(covariance)[1])
+        metric, effort = Stack.of(covariance), self.effort
+
+        def one_round(i: Array, state: _State) -> _State:
+            clock = earlier * effort + i
+            noise = self._noise(key, clock + 1, to_momentum, len(chains.z))
+            # The stand-in alone can tune a first attempt, until the last round of its warm-up.
+            exact = (effort > 1) | (clock >= sum(_WARM_UP) // _ROUND - 1)
+            turn = partial(self._transition, metric, window < len(_WARM_UP), exact)
+            slots = (i * _ROUND + jnp.arange(_ROUND, dtype=i.dtype)) // effort
+
+            def loop(foreseen: bool, state: _State) -> _State:
+                return lax.scan(lambda *x: (turn(foreseen, *x), None), state, (slots, noise))[0]
+
+            # A GPU asks the host about every turn of a loop whose length it was not compiled with.
+            general = jax.jit(partial(loop, False))
+            return lax.platform_dependent(
+                state, cpu=general, default=partial(lax.cond, effort == 1, partial(loop, True), general)
             )
-            if correction is not None:
-                moved = moved._replace(excess=jax.vmap(correction)(moved.z))
-                keep = jnp.log(noise[:, 1]) < moved.excess - chain.excess
-                moved = jax.tree.map(lambda new, old: jnp.where(keep, new.T, old.T).T, moved, chain)
-            chain = moved
-            tuner = tune(target - jnp.mean(accepted), tuner)
-            log_size = jnp.where(tuning, jnp.minimum(tuner[0], longest), log_size)
-            return chain, keys, tuner, log_size, kept.at[i // effort].set(chain.z)
 
-        state = (chain, keys, begin_tuning(log_size), log_size, kept)
-        chain, keys, tuner, _, kept = lax.fori_loop(0, length * effort, iterate, state)
-        covariance = jnp.where(rescaling, _refine(covariance, kept[: _WARM_UP[1]], effort), covariance)
-        return (chain, keys, clock + length * effort, covariance, jnp.minimum(tuner[1], longest), kept), None
+        tuner = tuple(
+            jnp.broadcast_to(x, log_size.shape) if i < 3 else x
+            for i, x in enumerate(self.begin_tuning(log_size))
+        )
+        chains, tuner, _, kept = lax.fori_loop(
+            0, rounds * effort, one_round, _State(chains, tuner, log_size, kept)
+        )
+        refined = jax.vmap(_refine, (0, 3, None))(covariance, kept[: _WARM_UP[1]], effort)
+        covariance = jnp.where(window == 1, refined, covariance)
+        return (chains, covariance, jnp.minimum(tuner[1], self.longest), kept), None
 
-    # The chains start apart, so that R-hat can tell if they fail to meet.
-    z = mode + 1.2 * variates.normal(start_key, (chains, dim)) @ root_and_inverse(covariance)[0].T
-    chain = _Chains(
-        z, jnp.full(chains, jnp.inf, z.dtype), jnp.zeros_like(z), jnp.full(chains, -jnp.inf, z.dtype)
-    )
-    kept = jnp.zeros((max(draws, *_WARM_UP), chains, dim), z.dtype)
-    carry = (
-        chain,
-        jax.random.split(kernel_key, chains),
-        0 * effort,
-        covariance,
-        jnp.log(1.2 / steps).astype(z.dtype),
-        kept,
-    )
-    # One loop serves every window, so that the kernel is compiled once.
-    plan = (
-        jnp.array([*_WARM_UP, draws], jnp.int32),
-        jnp.array([True, True, True, False]),
-        jnp.arange(4) == 1,
-    )
-    return lax.scan(window, carry, plan)[0][-1][:draws].swapaxes(0, 1)
+    def _noise(self, key: Array, block: Array, to_momentum: Stack, dim: int) -> Noise:
+        """For each transition of a round."""
+        u = variates.uniform(key, (2, _ROUND // 2, dim + 3, self.chains), block)
+        normal = jnp.concatenate(variates.normal_pair(u[0, :, :dim], u[1, :, :dim]))
+        rest = u[:, :, dim:].reshape(_ROUND, 3, *u.shape[3:])
+        momentum, kinetic = jax.vmap(lambda x: (to_momentum.times(x), added_up(x * x) / 2))(normal)
+        return Noise(momentum, kinetic, 0.6 + 0.8 * rest[:, 0], series_log(rest[:, 1:]))
+
+    def _transition(
+        self, metric: Stack, tuning: Array, exact: Array, foreseen: bool, state: _State, inputs: tuple
+    ) -> _State:
+        """With `foreseen`, this is a first attempt, and every loop has a known length."""
+        (chains, tuner, log_size, kept), (slot, noise) = state, inputs
+        size = jnp.exp(log_size) * noise.jitter
+        with jax.named_scope("first_path" if foreseen else "any_path"):
+            end = lax.fori_loop(
+                0,
+                self.steps if foreseen else self.steps * self.effort,
+                lambda _, point: self.leapfrog(size, metric, point),
+                (chains.z, noise.momentum, chains.force),
+            )
+        moved, chance = self.accept(chains, end, metric, noise)
+        if self.target.correction is not None:
+            correct = partial(dynamics.correct, self.target.correction, chains, moved, noise)
+            if foreseen:
+                moved = jax.tree.map(partial(jnp.where, exact), correct(), moved)
+            else:
+                moved = lax.cond(exact, correct, lambda: moved)
+        tuner = self.tune(1 - 0.1 / self.effort - added_up(chance) / self.chains, tuner)
+        log_size = jnp.where(tuning, jnp.minimum(tuner[0], self.longest), log_size)
+        return _State(moved, tuner, log_size, lax.dynamic_update_index_in_dim(kept, moved.z, slot, 0))
 
 
-def _refine(covariance: Array, draws: Array, effort: Array) -> Array:
+def _refine(covariance: Array, draws: Float[Array, "draw dim chain"], effort: Array) -> Array:
     """Move the curvature's covariance towards that of the draws, as far as their number justifies."""
-    flat = draws.reshape(-1, draws.shape[-1])
+    flat = draws.mT.reshape(-1, len(covariance))
     centred = flat - flat.mean(axis=0)
     weight = len(flat) / (len(flat) + 10 * flat.shape[1] / effort)
     refined = weight * centred.T @ centred / len(flat) + (1 - weight) * covariance

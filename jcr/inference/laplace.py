@@ -4,37 +4,50 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import optax
 from jax import Array, lax
+from jaxtyping import Float
 
+from jcr.inference.lockstep import Points
 from jcr.inference.matrices import root_and_inverse
 
 _STEPS = 100
 _NUDGE = 0.01
 
 
-def approximate(potential: Callable[[Array], Array], start: Array, effort: Array) -> tuple[Array, Array]:
-    """Return a point near the minimum, and the inverse of the curvature there.
+def approximate(
+    gradient: Callable[[Points], Points], start: Float[Array, "dim replicate"], effort: Array
+) -> tuple[Float[Array, "dim replicate"], Float[Array, "replicate dim dim"]]:
+    """Return a point near the maximum, and a matrix S such that S'S is the inverse of the curvature there.
 
-    Neither need be accurate, since warm-up corrects both. So this takes a fixed number of Adam steps
-    and differences of gradients, which compile far sooner than a line search and a Hessian.
+    Neither need be accurate, since warm-up corrects both. So this takes a fixed number of Adam steps and then
+    differences of gradients, in one loop, which compiles far sooner than a line search and a Hessian.
     """
-    gradient = jax.grad(potential)
+    import optax  # here, because a fit whose program is cached never gets this far
+
+    dim, steps = len(start), _STEPS * effort
     adam = optax.scale_by_adam(b1=0.7, b2=0.9)
-    steps = _STEPS * effort
 
-    def descend(i: Array, state: tuple) -> tuple:
-        z, moments = state
-        direction, moments = adam.update(jnp.nan_to_num(gradient(z), posinf=0, neginf=0), moments)
-        return z - 0.3 * 0.01 ** (i / steps) * direction, moments
+    def advance(i: Array, state: tuple) -> tuple:
+        z, moments, slopes = state
+        probe = i - steps  # from 0 on, the point stays put, and each coordinate is nudged up and then down
+        nudge = _NUDGE * (1 - 2 * (probe % 2)) * (jnp.arange(dim) == probe // 2)
+        slope = gradient((z + nudge[:, None].astype(z.dtype))[:, None])[:, 0]
+        direction, moments = adam.update(jnp.where(jnp.isfinite(slope), slope, 0), moments)
+        rate = jnp.where(probe < 0, 0.3 * 0.01 ** (i / steps), 0).astype(z.dtype)
+        return (
+            z + rate * direction,
+            moments,
+            lax.dynamic_update_index_in_dim(slopes, slope, jnp.maximum(probe, 0), 0),
+        )
 
-    mode, _ = lax.fori_loop(0, steps, descend, (start, adam.init(start)))
+    state = (start, adam.init(start), jnp.zeros((2 * dim, *start.shape), start.dtype))
+    mode, _, slopes = lax.fori_loop(0, steps + 2 * dim, advance, state)
+    return mode, jax.vmap(_spread, 2)((slopes[1::2] - slopes[::2]) / (2 * _NUDGE))
 
-    identity = jnp.eye(start.size, dtype=start.dtype)
-    slopes = lax.map(gradient, mode + _NUDGE * jnp.concatenate([identity, -identity]))
-    curvature = (slopes[: start.size] - slopes[start.size :]) / (2 * _NUDGE)
+
+def _spread(curvature: Float[Array, "dim dim"]) -> Float[Array, "dim dim"]:
+    identity = jnp.eye(len(curvature), dtype=curvature.dtype)
     # The ridge keeps a direction that the data and the prior leave flat from getting an infinite scale.
     _, inverse = root_and_inverse(curvature + 0.1 * identity)
-    covariance = inverse.T @ inverse
-    fallback = identity / (1 + jnp.nan_to_num(jnp.abs(jnp.diag(curvature)), posinf=0))
-    return mode, jnp.where(jnp.all(jnp.isfinite(covariance)), covariance, fallback)
+    fallback = identity * lax.rsqrt(1 + jnp.where(jnp.isfinite(curvature), jnp.abs(curvature), 0))
+    return jnp.where(jnp.all(jnp.isfinite(inverse)), inverse, fallback)

@@ -6,20 +6,38 @@ same pool. When every thread waits, the process hangs for good. One matrix at a 
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Float
 
 _MOST_UNROLLED = 32
 
 
-def times(vectors: Array, matrix: Array) -> Array:
-    """`vectors @ matrix`. Written out, a small product fuses with its neighbours, and calls no library."""
-    if len(matrix) > _MOST_UNROLLED:
-        return vectors @ matrix
-    return reduce(jnp.add, (vectors[..., i, None] * matrix[i] for i in range(len(matrix))))
+def added_up(x: Array) -> Array:
+    """The sum over the first axis. Written out, a short one is vectorised along the other axes."""
+    return x.sum(axis=0) if len(x) > _MOST_UNROLLED else reduce(jnp.add, (x[i] for i in range(len(x))))
+
+
+class Stack(NamedTuple):
+    """A square matrix for each replicate, laid out for one of two kinds of product."""
+
+    written_out: Float[Array, "dim dim 1 replicate"] | None  # fuses with its neighbours, and calls no library
+    by_library: Float[Array, "replicate dim dim"] | None
+
+    @classmethod
+    def of(cls, matrices: Float[Array, "replicate dim dim"]) -> "Stack":
+        if matrices.shape[1] > _MOST_UNROLLED:
+            return cls(None, matrices)
+        return cls(jnp.moveaxis(matrices, 0, -1)[:, :, None], None)
+
+    def times(self, vectors: Float[Array, "dim chain replicate"]) -> Float[Array, "dim chain replicate"]:
+        """Each vector, as a row, times its replicate's matrix."""
+        if self.written_out is None:
+            return (vectors.T @ self.by_library).T
+        return reduce(jnp.add, (vectors[i] * self.written_out[i] for i in range(len(vectors))))
 
 
 def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:

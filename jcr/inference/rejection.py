@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jcr._arrays import computed_once
+
 _LONGEST_QUEUE = 64
 _FEWEST_QUEUES = 16
 # No sampler here accepts under 2/3 of its proposals, so only NaN can reach this many a value.
@@ -18,16 +20,22 @@ _MOST_TRIES = 100
 def uniform(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
     """Uniform numbers strictly between 0 and 1. Each `block` of a key is a fresh array.
 
+    A vector of keys gives an array for each, along a further, last axis.
     A value depends on the key and its flat position, so adding rows leaves earlier ones as they were.
     In double precision this is SplitMix64 (Steele, Lea and Flood 2014) seeded by the key: on a CPU it
     is several times cheaper than Threefry to run and to compile. It needs 64-bit integers.
     """
     if not jax.config.read("jax_enable_x64"):
-        bits = jax.random.bits(jax.random.fold_in(key, block), tuple(shape), jnp.uint32)
+
+        def draw(key: Array) -> Array:
+            return jax.random.bits(jax.random.fold_in(key, block), tuple(shape), jnp.uint32)
+
+        bits = jax.vmap(draw, out_axes=-1)(key) if key.ndim else draw(key)
         return ((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
-    size = math.prod(shape)
-    high, low = jax.random.key_data(key)[-2:].astype(jnp.uint64)
-    position = jnp.asarray(block).astype(jnp.uint64) * size + lax.iota(jnp.uint64, size).reshape(shape)
+    size, words = math.prod(shape), jax.random.key_data(key).astype(jnp.uint64)
+    high, low = words[..., -2], words[..., -1]
+    position = lax.iota(jnp.uint64, size).reshape((*shape, *[1] * key.ndim))
+    position += jnp.asarray(block).astype(jnp.uint64) * size
     bits = _mix(_mix(high << 32 | low) + (position + 1) * np.uint64(0x9E3779B97F4A7C15))
     one_to_two = lax.bitcast_convert_type(bits >> 12 | np.uint64(0x3FF << 52), jnp.float64)
     return one_to_two - (1 - 2.0**-53)
@@ -58,11 +66,14 @@ def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *par
 
     def step(state: tuple) -> tuple:
         tries, head, values = state
-        u, v = uniform(key, (2, queues), tries + 1)
-        candidate, accepted = propose(u, v, *(x.at[head].get(mode="clip") for x in flat))
+        u, v = computed_once(uniform(key, (2, queues), tries + 1))
+        # A kernel that gathers is not vectorised, so the proposals are kept out of it.
+        own = computed_once(jnp.stack([x.at[head].get(mode="clip") for x in flat]))
+        candidate, accepted = propose(u, v, *own)
+        candidate = computed_once(jnp.where(accepted, candidate, -jnp.inf))
         # A rejected candidate is overwritten later, and a finished queue points past the end.
         values = values.at[head].set(candidate, mode="drop")
-        return tries + 1, head + queues * accepted.astype(head.dtype), values
+        return tries + 1, head + jnp.where(candidate == -jnp.inf, 0, queues), values
 
     def waiting(state: tuple) -> Array:
         return (state[0] < _MOST_TRIES * length) & largest_in_batch(jnp.any(state[1] < size))
@@ -86,24 +97,15 @@ def _(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
     return largest_in_batch(jnp.max(x)), False
 
 
-def invert(u: Array, mass_at_zero: Array, ratio: Callable[[Array], Array]) -> Array:
-    """Invert the distribution function of a count whose mean is under 10, by adding up its terms.
+def invert(u: Array, mass_at_zero: Array, a: Array, b: Array | float) -> Array:
+    """Invert the distribution function of a count whose mean is under 10, and whose P(k)/P(k-1) is a/k - b.
 
-    `ratio(k)` is P(k+1) / P(k). Such a count passes 56 less than once in 10^20 draws.
+    Every term is written out, as far as the chance of a larger count is under the spacing of `u`.
     """
-
-    def eight_terms(state: tuple) -> tuple:
-        k, left, mass, count = state
-        for i in range(8):
-            left = left - mass
-            mass = mass * ratio(k + i)
-            # Once the terms are lost in rounding, what is left of u must not push the count on.
-            count = count + ((left > 0) & (mass > jnp.finfo(u.dtype).eps / 16))
-        return k + 8, left, mass, count
-
-    def searching(state: tuple) -> Array:
-        return (state[0] < 56) & largest_in_batch(jnp.any(state[1] > 0))
-
-    return lax.while_loop(
-        searching, eight_terms, (jnp.zeros((), u.dtype), u, mass_at_zero, jnp.zeros_like(u))
-    )[3]
+    mass, count = mass_at_zero, jnp.zeros_like(u)
+    for k in range(1, 48 if u.dtype == jnp.float64 else 32):
+        u = u - mass
+        count = jnp.where(u > 0, k, count)
+        mass = mass * (a * (1 / k) - b)
+    # Rounding can leave the terms short of 1. What is left of u must not go to the largest count.
+    return computed_once(jnp.where(u > 0, 0, count))

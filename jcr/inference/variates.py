@@ -10,17 +10,16 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
+from jcr._arrays import computed_once, series_log, series_log1p
 from jcr.inference.rejection import invert, uniform, until_accepted
 
 # From this mean on, the transformed rejection hats are valid. Below it, inversion is quicker anyway.
 _LARGE_MEAN = 10
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
-_STIRLING_TAILS = np.array(
-    [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU for k in range(10)]
-)
+_STIRLING_TAILS = [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU for k in range(9)]
 
 
 def _floats(*arrays: Any) -> Sequence[Array]:
@@ -37,22 +36,37 @@ def normal(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
     return normal_quantile(uniform(key, shape, block))
 
 
-def _stirling_series(k: Array) -> Array:
-    """log k! less Stirling's formula at k + 1, to 13 places from k = 9."""
-    x = 1 / (k + 1)
+def normal_pair(u: Array, v: Array) -> tuple[Array, Array]:
+    """Two independent standard normal numbers from two uniform ones (Box and Muller 1958).
+
+    The sine and cosine of half the angle are Taylor series, since a CPU would not vectorise the library's.
+    """
+    half = math.pi * (v - 0.5)
+    sine = cosine = jnp.ones_like(half)
+    for power in range(20, 0, -2):
+        sine = 1 - sine * (half * half) * (1 / (power * (power + 1)))
+        cosine = 1 - cosine * (half * half) * (1 / (power * (power - 1)))
+    radius, sine = jnp.sqrt(-2 * series_log(u)), sine * half
+    return radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
+
+
+def _stirling_series(x: Array) -> Array:
+    """log k! less Stirling's formula at k + 1, given x = 1 / (k + 1), to 13 places from k = 9."""
     y = x * x
-    return x * (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y / 1188))))
+    return x * (1 / 12 - y * (1 / 360 - y * (1 / 1260 - y * (1 / 1680 - y * (1 / 1188)))))
 
 
 def _stirling_tail(k: Array) -> Array:
-    small = jnp.asarray(_STIRLING_TAILS, k.dtype).at[jnp.clip(k, 0, 9).astype(jnp.int32)].get(mode="clip")
-    return jnp.where(k < 10, small, _stirling_series(k))
+    tail = _stirling_series(1 / (k + 1))
+    for small, value in enumerate(_STIRLING_TAILS):  # looking up a table would not be vectorised
+        tail = jnp.where(k == small, value, tail)
+    return tail
 
 
 def _under_hat(u: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Array]:
     """Hörmann's transformation of a uniform number: the count proposed, and its slope there."""
-    edge = jnp.minimum(u, 1 - u)
-    return jnp.floor((2 * a / edge + b) * (u - 0.5) + centre), a / edge**2 + b
+    steep = 1 / jnp.where(u < 0.5, u, 1 - u)
+    return computed_once(jnp.floor((2 * a * steep + b) * (u - 0.5) + centre)), a * steep * steep + b
 
 
 def binomial_proposal(u: Array, n: Array, p: Array) -> tuple[Array, Array]:
@@ -60,19 +74,18 @@ def binomial_proposal(u: Array, n: Array, p: Array) -> tuple[Array, Array]:
     sd = jnp.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * sd
     k, slope = _under_hat(u, -0.0873 + 0.0248 * b + 0.01 * p, b, n * p + 0.5)
-    mode = jnp.floor((n + 1) * p)
-    gap = k - mode
-    # log P(k)/P(mode), arranged so that nothing of the size of n log n is ever subtracted.
-    log_ratio = (
-        (mode + 0.5) * jnp.log1p(-gap / (k + 1))
-        + (n - mode + 0.5) * jnp.log1p(gap / (n - k + 1))
-        + gap * jnp.log(p * (n - k + 1) / ((1 - p) * (k + 1)))
-        + _stirling_series(mode)
-        + _stirling_series(n - mode)
-        - _stirling_tail(k)
-        - _stirling_tail(n - k)
+    centre = (n + 2) * p
+    gap = k + 1 - centre
+    # log P(k) but for a constant, arranged so that nothing of the size of n log n is ever subtracted.
+    # At the mode it is under 1/(24 np), so that bound stands in for the mode's own value.
+    log_ratio = -(
+        (k + 0.5) * series_log1p(gap / centre)
+        + (n - k + 0.5) * series_log1p(-gap / (n + 2 - centre))
+        + _stirling_tail(jnp.where(2 * k < n, k, n - k))
+        + _stirling_series(1 / (jnp.where(2 * k < n, n - k, k) + 1))
+        + 0.005
     )
-    return k, jnp.where((k < 0) | (k > n), 0, jnp.exp(log_ratio) * slope / ((2.83 + 5.1 / b) * sd))
+    return k, jnp.where((k < 0) | (k > n), 0, jnp.exp(log_ratio) * slope * b / ((2.83 * b + 5.1) * sd))
 
 
 def poisson_proposal(u: Array, rate: Array) -> tuple[Array, Array]:
@@ -81,46 +94,45 @@ def poisson_proposal(u: Array, rate: Array) -> tuple[Array, Array]:
     b = 0.931 + 2.53 * sd
     k, slope = _under_hat(u, -0.059 + 0.02483 * b, b, rate + 0.43)
     gap = k - rate + 1
-    log_mass = gap - (k + 0.5) * jnp.log1p(gap / rate) - _HALF_LOG_TAU - _stirling_tail(k)
+    log_mass = gap - (k + 0.5) * series_log1p(gap / rate) - _HALF_LOG_TAU - _stirling_tail(k)
     # The published hat dips under the distribution by up to 0.6% at some rates, so it is raised by 1%.
     return k, jnp.where(k < 0, 0, jnp.exp(log_mass) / sd * slope / (1.01 * (1.1239 + 1.1328 / (b - 3.4))))
 
 
 @jax.jit
-def binomial(key: Array, n: Any, p: Any) -> Array:
+def binomial(key: Array, n: ArrayLike, p: ArrayLike) -> Array:
     """Binomial(n, p)."""
     n, p = _floats(n, p)
-    rare = jnp.clip(jnp.minimum(p, 1 - p), 0, 0.5)
-    large = n * rare >= _LARGE_MEAN
+    rare = computed_once(jnp.clip(jnp.minimum(p, 1 - p), 0, 0.5))
 
     def propose(u: Array, v: Array, n: Array, p: Array) -> tuple[Array, Array]:
         k, chance = binomial_proposal(u, n, p)
-        return k, ~(v > chance) | ~(n * p >= _LARGE_MEAN)
+        large = n * p >= _LARGE_MEAN
+        return jnp.where(large, k, 0), ~(v > chance) | ~large
 
     odds = rare / (1 - rare)
-    u = jnp.where(large, 0, uniform(key, n.shape))
-    small = invert(u, jnp.exp(n * jnp.log1p(-rare)), lambda k: odds * (n - k) * (1 / (k + 1)))
-    count = jnp.where(large, until_accepted(key, propose, n, rare), small)
-    return jnp.where(jnp.isnan(n * p), jnp.nan, jnp.where(p > 0.5, n - count, count))
+    small = invert(uniform(key, n.shape), jnp.exp(n * series_log1p(-rare)), (n + 1) * odds, odds)
+    count = jnp.where(n * rare >= _LARGE_MEAN, until_accepted(key, propose, n, rare), jnp.minimum(small, n))
+    return computed_once(jnp.where(jnp.isnan(n * p), jnp.nan, jnp.where(p > 0.5, n - count, count)))
 
 
 @jax.jit
-def poisson(key: Array, rate: Any) -> Array:
+def poisson(key: Array, rate: ArrayLike) -> Array:
     """Poisson(rate)."""
     (rate,) = _floats(rate)
-    large = rate >= _LARGE_MEAN
 
     def propose(u: Array, v: Array, rate: Array) -> tuple[Array, Array]:
         k, chance = poisson_proposal(u, rate)
-        return k, ~(v > chance) | ~(rate >= _LARGE_MEAN)
+        large = rate >= _LARGE_MEAN
+        return jnp.where(large, k, 0), ~(v > chance) | ~large
 
-    u = jnp.where(large, 0, uniform(key, rate.shape))
-    small = invert(u, jnp.exp(-rate), lambda k: rate * (1 / (k + 1)))
-    return jnp.where(jnp.isfinite(rate), jnp.where(large, until_accepted(key, propose, rate), small), rate)
+    small = invert(uniform(key, rate.shape), jnp.exp(-rate), rate, 0)
+    count = jnp.where(rate >= _LARGE_MEAN, until_accepted(key, propose, rate), small)
+    return computed_once(jnp.where(jnp.isfinite(rate), count, rate))
 
 
 @jax.jit
-def log_gamma(key: Array, shape: Any) -> Array:
+def log_gamma(key: Array, shape: ArrayLike) -> Array:
     """log Gamma(shape, 1), which does not underflow at tiny shapes (Marsaglia and Tsang 2000)."""
     (shape,) = _floats(shape)
     d = jnp.where(shape < 1, shape + 1, shape) - 1 / 3

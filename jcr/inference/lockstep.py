@@ -1,0 +1,128 @@
+"""A function of one chain of one data set, evaluated for many, with chains and replicates on the last axes.
+
+There they fill a CPU's vector registers and a GPU's warps, however short the model's own axes are.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from jcr._arrays import inverse_root, series_log, series_log1p
+from jcr.inference.expressions import Graph, Node, Varies
+
+Points = Float[Array, "dim chain replicate"]
+
+_FEWEST_REPLICATES = 4  # with fewer, `vmap` runs as fast
+_VECTORISED = {"log": series_log, "log1p": series_log1p, "rsqrt": inverse_root}
+
+
+class Traced:
+    """A function of a vector. `data` has the traced arrays that it closed over, and `bind` takes them back."""
+
+    def __init__(self, function: Callable[[Array], Array], like: Array) -> None:
+        closed = jax.make_jaxpr(function)(like)
+        self._jaxpr = closed.jaxpr
+        self._known = [None if isinstance(x, jax.core.Tracer) else x for x in closed.consts]
+        self.data = [x for x in closed.consts if isinstance(x, jax.core.Tracer)]
+
+    def bind(self, data: Sequence[Array], replicates: int) -> Callable[[Points], Points]:
+        """The function of many points, given data with a first axis of replicates. Its result is flattened.
+
+        What depends on the data alone is computed now, and so stays out of any loop that calls the result.
+        """
+        if replicates < _FEWEST_REPLICATES:
+            return lambda z: jax.vmap(jax.vmap(self._one, (1, 0), 1), (1, None), 1)(z, data)
+        result = Graph().follow(self._jaxpr, self._known)
+        steps = _in_order(result)
+        ready: dict[Node, Any] = {}
+        for node in steps:
+            if node.varies < Varies.WITH_CHAIN:
+                ready[node] = _evaluate(node, [ready[x] for x in node.inputs], [None, *data])
+
+        def at(z: Points) -> Points:
+            values = dict(ready)
+            for node in steps:
+                if node not in ready or _is_view(node):
+                    values[node] = _evaluate(node, [values[x] for x in node.inputs], [z])
+            return jnp.broadcast_to(values[result], (len(values[result]), *z.shape[1:]))
+
+        return at
+
+    def _one(self, z: Array, data: Sequence[Array]) -> Array:
+        given = iter(data)
+        constants = [next(given) if x is None else x for x in self._known]
+        return jax.core.eval_jaxpr(self._jaxpr, constants, z)[0].ravel()
+
+
+def _in_order(result: Node) -> list[Node]:
+    """The nodes that a result needs, each after its inputs."""
+    done: dict[Node, None] = {}
+    waiting = [result]
+    while waiting:
+        missing = [x for x in waiting[-1].inputs if x not in done]
+        if missing:
+            waiting += missing
+        else:
+            done[waiting.pop()] = None
+    return list(done)
+
+
+def _is_view(node: Node) -> bool:
+    """Whether it is free where it is used, and would be a copy if it were computed in advance."""
+    return node.kind == "rows" or (node.kind == "whole" and node.detail[0] is lax.broadcast_in_dim_p)
+
+
+def _evaluate(node: Node, inputs: list[Any], arguments: Sequence[Any]) -> Any:
+    """Strips are (rows, chains or 1, replicates or 1). Whole arrays start with the axes that they vary on."""
+    match node.kind:
+        case "input":
+            return arguments[node.detail]
+        case "constant":
+            return node.detail
+        case "numbers":
+            return node.detail.reshape(-1, 1, 1)
+        case "output":
+            return inputs[0][node.detail]
+        case "rows":
+            return _rows(inputs[0], *node.detail)
+        case "join":
+            lanes = np.broadcast_shapes(*(x.shape[1:] for x in inputs))
+            return lax.concatenate(
+                [_spread(x, (n, *lanes)) for x, n in zip(inputs, node.detail, strict=True)], 0
+            )
+        case "pack":
+            lanes = inputs[0].shape[3 - node.varies :]
+            return jnp.moveaxis(inputs[0], 0, -1).reshape((*lanes, *node.detail))
+        case "unpack":
+            lanes = (1, 1, *inputs[0].shape[: node.varies])[-2:]
+            return jnp.moveaxis(jnp.reshape(inputs[0], (*lanes, -1)), -1, 0)
+        case "strip":
+            shape = np.broadcast_shapes(*(x.shape for x in inputs))
+            return _bind(*node.detail)(*(_spread(x, shape) for x in inputs))
+    function = _bind(*node.detail)
+    for level in (Varies.WITH_DATA, Varies.WITH_CHAIN)[: node.varies]:
+        function = jax.vmap(function, [0 if x.varies >= level else None for x in node.inputs])
+    return function(*inputs)
+
+
+def _rows(strip: Any, start: int, stop: int, stride: int) -> Any:
+    if len(strip) == 1 or (start, stop, stride) == (0, len(strip), 1):
+        return strip
+    return lax.slice_in_dim(strip, start, stop, stride)
+
+
+def _spread(x: Any, shape: tuple[int, ...]) -> Any:
+    if x.shape == shape:
+        return x
+    if isinstance(x, np.ndarray) and x.size == 1:
+        return lax.full(shape, x.ravel()[0], x.dtype)
+    return lax.broadcast_in_dim(x, shape, (0, 1, 2))
+
+
+def _bind(primitive: Any, params: dict) -> Callable[..., Any]:
+    return _VECTORISED.get(primitive.name) or (lambda *inputs: primitive.bind(*inputs, **params))

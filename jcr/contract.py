@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -15,19 +14,21 @@ import pandas as pd
 
 from jcr._arrays import totals
 from jcr.core.derived import Derived
-from jcr.core.layout import Layout, Sample
-from jcr.core.lazy import AnyArray, jax, jnp
-from jcr.core.model import Review, Settings
+from jcr.core.layout import Sample
+from jcr.core.lazy import AnyArray, jnp
+from jcr.core.model import Review
 from jcr.core.priors import Prior
 from jcr.core.quantities import Quantity
+from jcr.core.tally import tally
 from jcr.inference.summary import Summary
-from jcr.parameters.axes import Choices, Parameter
-from jcr.parameters.bind import bind_all
+from jcr.parameters.axes import Parameter
 from jcr.parameters.coding import Animals
-from jcr.parameters.fixed import names_of
+from jcr.status import Status
 
 if TYPE_CHECKING:
     from jaxtyping import Array, Bool, Float, Int
+
+    from jcr.bound import Bound
 
 Rates: TypeAlias = "dict[str, Array]"  # each parameter on its axes
 Values: TypeAlias = "dict[str, Array]"  # each parameter's flat vector of distinct values or coefficients
@@ -38,7 +39,7 @@ class Evidence(NamedTuple):
     """All that a method reads of one data set."""
 
     counts: Any  # the process's statistics, whose `seen` is the number of animals in each stratum
-    animals: Animals | None = None  # when the strata are animals with covariates, and not groups
+    animals: Animals | None = None  # when the strata are finer than the groups
     shared: Mapping[str, Any] | None = None  # flags, which may be traced, for parameters that groups share
 
     def by_group(self, by_stratum: AnyArray, groups: int) -> Any:
@@ -79,6 +80,7 @@ class Lives(NamedTuple):
     lost: Bool[Array, " animal"]
     site: Int[Array, "animal occasion"] | None = None
     hidden: Any = None  # what the family's `Latent.count` reads
+    died: Int[Array, " animal"] | None = None  # as in `Sample`
 
 
 class Process(Protocol):
@@ -165,6 +167,14 @@ class Units(NamedTuple):
     freq: Callable[[Evidence], Any] = lambda evidence: 1
 
 
+class Feature(NamedTuple):
+    """A count, or a table of counts, that a predictive check sets beside those of simulated data."""
+
+    value: Any
+    high: str  # what too many may mean, or a table too far from what is expected
+    low: str | None = None
+
+
 class Findings(NamedTuple):
     """A single fit, in NumPy, for its family to review."""
 
@@ -182,7 +192,7 @@ class Findings(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Family:
-    """A model on one layout. Only the first five attributes are needed.
+    """A model on one layout. Only the first two attributes are needed.
 
     Attributes:
         parameters: Its table of parameters.
@@ -190,13 +200,20 @@ class Family:
         screen: `Status.OK`, or why a data set is hopeless.
         sample_size: The n of AICc.
         tests: The classical tests that suit it, as tables by name.
+        features: What predictive checks look at, given the number of groups. By default, live captures.
         review: Its own warnings and tables.
         size: How N enters. None if the likelihood is given the first captures.
         derived: The counts that results list beside the parameters.
         latent: The counts beyond N.
+        follows: Entries of the census that are functions of the rates, such as survival to each occasion.
         guess: Rough rates from the data. Maximum likelihood starts from each, and samplers from the first.
         cohort: Numbers the sets of animals whose sizes the likelihood takes as given. By default, the groups.
         kept: The rows of real data that the likelihood uses, if it leaves some out.
+        losses: Of (groups, occasions): the animals not released, and those that could have been so. No
+            model estimates their ratio.
+        with_losses: The process's likelihood has that of the losses in it.
+        relabel: Puts exchangeable classes in order, so that each draw means the same by them.
+        by_history: Its log likelihood is not linear in any statistics, so each history is a stratum.
         sweeps: Its Gibbs samplers.
         targets: Its posterior for HMC, where the plain one would be slow.
         exact: Its posterior as a sum over N, for `methods.exact`.
@@ -212,16 +229,22 @@ class Family:
 
     parameters: Sequence[Parameter]
     process: Process
-    screen: Callable[[Bound, Evidence], Any]
-    sample_size: Callable[[Bound, Evidence], float]
-    tests: Callable[[Sample], dict[str, pd.DataFrame]]
+    screen: Callable[[Bound, Evidence], Any] = lambda bound, evidence: screen_empty(evidence)
+    sample_size: Callable[[Bound, Evidence], float] = lambda bound, x: float(x.counts.seen.sum())
+    tests: Callable[[Sample], dict[str, pd.DataFrame]] = lambda sample: {}
+    features: Callable[[Sample, int], Mapping[str, Feature]] | None = None
     review: Callable[[Bound, Findings], Review] = lambda bound, findings: Review()
     size: Size | None = None
     derived: Sequence[Derived] = ()
     latent: Latent | None = None
+    follows: Callable[[Rates], Census] | None = None
     guess: Callable[[Evidence], Sequence[Rates]] = lambda evidence: [{}]
     cohort: Callable[[Sample], Any] = lambda sample: sample.group
     kept: Callable[[Sample], Sample] = lambda sample: sample
+    losses: Callable[[Sample, int], tuple[Any, Any]] = lambda sample, groups: lost_of_caught(sample, groups)
+    with_losses: bool = False
+    relabel: Callable[[Bound, Values], Values] = lambda bound, values: values
+    by_history: bool = False
     sweeps: Callable[[Bound, Evidence], Sequence[Sweep]] | None = None
     targets: Callable[[Bound, Evidence, Array], Sequence[Target]] | None = None
     exact: Any = None
@@ -233,146 +256,10 @@ class Family:
     at_once: int | None = None
 
 
-def split_rates(parameter: Parameter, x: Array) -> Rates:
-    """A parameter's array under its name, or under the several names that its last axis has."""
-    names = names_of(parameter)
-    return {name: x[..., i] for i, name in enumerate(names)} if len(names) > 1 else {parameter.name: x}
+def screen_empty(evidence: Evidence) -> Any:
+    return jnp.where(evidence.counts.seen.sum() == 0, Status.NO_CAPTURES, Status.OK)
 
 
-class Bound:
-    """A family with a user's formulas, priors, fixed values and links: what every method works on."""
-
-    def __init__(self, family: Family, layout: Layout, settings: Settings, choices: Choices) -> None:
-        self.family, self.layout, self.settings, self.choices = family, layout, settings, choices
-        self.parts = bind_all(family.parameters, layout, choices)
-        self.by_animal = any(part.cells.individuals for part in self.parts.values())
-
-    @cached_property
-    def quantities(self) -> Sequence[Quantity]:
-        """Names for `report`."""
-        early, late = (
-            [
-                q
-                for block in self.family.derived
-                if block.late == late
-                for q in block.quantities(self.layout.groups)
-            ]
-            for late in (False, True)
-        )
-        return [*early, *(quantity for part in self.parts.values() for quantity in part.quantities), *late]
-
-    def report(self, values: Values | None, census: Census) -> Float[Array, " quantity"]:
-        """One draw or estimate, flattened. With no values, the parameters' places hold 0."""
-        early, late = (
-            [block.report(census, self.layout.groups) for block in self.family.derived if block.late == late]
-            for late in (False, True)
-        )
-        parts = (
-            jnp.zeros(len(part.quantities)) if values is None else part.report(values[name])
-            for name, part in self.parts.items()
-        )
-        return jnp.concatenate([*early, *parts, *late])
-
-    def evidence(self, sample: Sample) -> Evidence:
-        """Reduce a sample, in NumPy or JAX."""
-        if not self.by_animal:
-            return Evidence(self.family.process.reduce(sample, len(self.layout.groups)))
-        assert sample.covariates is not None
-        first = stratum = np.arange(len(sample.freq))
-        if self.family.given_seen and isinstance(sample.covariates, np.ndarray):
-            alike = np.column_stack([sample.group, sample.covariates])
-            _, first, stratum = np.unique(alike, axis=0, return_index=True, return_inverse=True)
-        counts = self.family.process.reduce(sample._replace(group=stratum.ravel()), len(first))
-        return Evidence(counts, self.animals(sample.rows(first)))
-
-    def animals(self, sample: Sample) -> Animals | None:
-        """Each row as a stratum, if formulas have covariates of individuals."""
-        if not self.by_animal or sample.covariates is None:
-            return None
-        return Animals(sample.group, dict(zip(self.layout.covariates, sample.covariates.T, strict=True)))
-
-    def rates(self, values: Values, animals: Animals | None = None) -> Rates:
-        """The process's arguments."""
-        found: Rates = {}
-        for name, x in values.items():
-            found |= split_rates(self.parts[name].cells.parameter, self.parts[name].expand(x, animals))
-        return found
-
-    def log_likelihood(self, evidence: Evidence, rates: Rates) -> Float[Array, ""]:
-        """With N, if there is one, and the latent counts summed out."""
-        chance, size = self.family.process.log_prob(evidence.counts, rates), self.family.size
-        return chance.histories.sum() + (0 if size is None else size.log_prob(evidence, chance, rates).sum())
-
-    def log_given_seen(self, evidence: Evidence, rates: Rates) -> Float[Array, ""]:
-        """The log likelihood of the histories, given that each animal was seen."""
-        histories, seen, _ = self.family.process.log_prob(evidence.counts, rates)
-        return histories.sum() - (0 if seen is None else jnp.sum(evidence.counts.seen * jnp.log(seen)))
-
-    def pieces(self, z: Array, names: Sequence[str] | None = None) -> Values:
-        """Cut flat coordinates up among the parameters. They may run on past the last."""
-        sizes = {name: self.parts[name].size for name in names or self.parts}
-        return dict(zip(sizes, jnp.split(z, np.cumsum(list(sizes.values()))), strict=False))
-
-    def start(self, guess: Rates, sampling: bool = True, names: Sequence[str] | None = None) -> Array:
-        """Flat coordinates near rough rates, or near the parameters' own guesses."""
-        parts = [self.parts[name] for name in names or self.parts]
-        rough = (jnp.asarray(guess.get(part.name, part.cells.parameter.guess), float) for part in parts)
-        return jnp.concatenate([part.start(x, sampling) for part, x in zip(parts, rough, strict=True)])
-
-    def constrain(self, pieces: Values, shared: Mapping[str, Any] | None = None) -> tuple[Values, Array]:
-        """The values at a sampler's coordinates, and the log prior density there."""
-        values, log_prior = {}, jnp.zeros(())
-        for name, z in pieces.items():
-            values[name], log_density = self.parts[name].constrain(z)
-            log_prior += log_density
-            if shared is not None and name in shared:
-                values[name] = self.parts[name].tie(values[name], shared[name])
-        return values, log_prior
-
-    def target(
-        self,
-        evidence: Evidence,
-        names: Sequence[str] | None = None,
-        log_likelihood: Callable[[Rates], Array] | None = None,
-    ) -> Target:
-        """The plain posterior, or that of some parameters under their own factor of the likelihood."""
-        of_rates = log_likelihood or (lambda rates: self.log_likelihood(evidence, rates))
-
-        def log_density(z: Array) -> Array:
-            values, log_prior = self.constrain(self.pieces(z, names), evidence.shared)
-            return log_prior + of_rates(self.rates(values, evidence.animals))
-
-        return Target(
-            self.start(self.family.guess(evidence)[0], names=names),
-            log_density,
-            lambda z: self.constrain(self.pieces(z, names), evidence.shared)[0],
-        )
-
-    def by_group(self, evidence: Evidence) -> Any:
-        """Statistics whose arrays all start with the strata, added up for each group."""
-        return jax.tree.map(lambda x: evidence.by_group(x, len(self.layout.groups)), evidence.counts)
-
-    def priors(self) -> dict[str, Prior]:
-        """Those in force, defaults included."""
-        found = {} if self.family.size is None else dict(self.family.size.priors)
-        return found | {name: prior for part in self.parts.values() for name, prior in part.priors.items()}
-
-    def cautions(self) -> list[str]:
-        """What to know about the formulas and priors, whatever the data."""
-        used = self.priors()
-        idle = [
-            f"The prior on {name} was not used: {owner} has a value of its own in every cell, and each takes "
-            f"the prior on {owner}."
-            if (owner := name.removesuffix("_effects")) != name
-            else f"The prior on {name} was not used: the formulas give the model no such parameter."
-            for name in self.choices.priors
-            if name not in used
-        ]
-        return list(
-            dict.fromkeys([*idle, *(text for part in self.parts.values() for text in part.cautions())])
-        )
-
-    def predictors(self) -> dict[str, dict[str, Any]]:
-        """What `Fit.predict` needs for each parameter that has a formula."""
-        found = {name: part.predictor() for name, part in self.parts.items() if name in self.choices.formulas}
-        return {name: predictor for name, predictor in found.items() if predictor is not None}
+def lost_of_caught(sample: Sample, groups: int) -> tuple[Any, Any]:
+    caught, _, released = tally(sample, groups)
+    return caught - released, caught

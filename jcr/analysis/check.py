@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from jcr.analysis.fit import as_columns, as_fit, estimate_of
-from jcr.checks.closure import closure_tests
-from jcr.checks.goodness import goodness_of_fit
 from jcr.core.layout import Sample, observe
 from jcr.core.model import Problem
 from jcr.core.options import whole_number
@@ -20,15 +18,19 @@ from jcr.families.matching import matched
 from jcr.families.options import as_model, check_seed, describe_model, make_settings
 from jcr.results.check import Check
 from jcr.results.fit import Fit
+from jcr.reviews.closure import closure_tests
+from jcr.reviews.goodness import TRANSIENTS, TRAP_RESPONSE, goodness_of_fit
 
 _MOST_CELLS = 20_000_000  # animals × occasions, in one replicate
 _MOST_WORK = 2_000_000_000  # the same, in all
 _MOST_KEPT = 100_000_000  # cells of the replicates' m-arrays
 
 _CAUSES = {
-    "3.SR": "newly marked animals are seen again at another rate than the rest, as with transients",
+    "3.SR": "newly marked animals are seen again at another rate than the rest, as with transients. "
+    + TRANSIENTS,
     "3.SM": "newly marked animals return at other times than the rest",
-    "2.CT": "being caught changes the chance of capture next time, or animals leave for a while",
+    "2.CT": "being caught changes the chance of capture next time, or animals leave for a while. "
+    + TRAP_RESPONSE,
     "2.CL": "being caught changes when an animal is next seen",
 }
 

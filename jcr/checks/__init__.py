@@ -1,1 +1,1 @@
-"""Whether data can support a model, and whether it fits them."""
+"""Checks that simulate from a fitted family, whichever it is."""

@@ -14,7 +14,6 @@ from jcr.checks.replication import Replicator
 from jcr.contract import Values
 from jcr.core.layout import Sample
 from jcr.inference import compiling
-from jcr.likelihoods.open_population import statistics
 from jcr.methods.maximum import MaximumLikelihood
 from jcr.status import Status
 
@@ -39,6 +38,7 @@ def _saturated(sample: Sample, cohort: Array) -> Array:
         for word in jnp.split(bits, np.arange(_WORD, bits.shape[1], _WORD), axis=1)
     ]
     places = [] if sample.site is None else list((sample.site * sample.histories).T)
+    places += [] if sample.died is None else [sample.died]
     return _tied([cohort, *words, *places], sample.freq) - _tied([cohort], sample.freq)
 
 
@@ -47,13 +47,11 @@ def _deviance(method: MaximumLikelihood, sample: Sample) -> tuple[Array, Array]:
     bound = method.bound
     evidence = bound.evidence(sample)
     top = method.maximise(evidence, quick=True)
-    fitted = bound.log_given_seen(evidence, bound.rates(method.values(top.point)))
+    fitted = bound.log_given_seen(evidence, bound.rates(method.values(top.point), evidence.animals))
     # Histories differ by their losses too, so the model's side needs the likelihood of those.
-    counts = statistics(*sample[:4], len(bound.layout.groups))
-    fitted += sum(
-        jnp.sum(xlogy(n, n / jnp.maximum(counts.caught, 1)))
-        for n in (counts.lost, counts.caught - counts.lost)
-    )
+    lost, at_risk = bound.family.losses(sample, len(bound.layout.groups))
+    if not bound.family.with_losses:
+        fitted += sum(jnp.sum(xlogy(n, n / jnp.maximum(at_risk, 1))) for n in (lost, at_risk - lost))
     whole = bound.family.screen(bound, evidence) != Status.UNDEFINED
     return 2 * (_saturated(sample, bound.family.cohort(sample)) - fitted), top.converged & whole
 

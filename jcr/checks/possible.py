@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jcr.contract import Bound, Evidence
+from jcr.bound import Bound
+from jcr.contract import Evidence
 from jcr.core.lazy import compiling, jax, jnp
 from jcr.data.text import listing
 from jcr.errors import InputError
@@ -26,10 +27,8 @@ def refuse_impossible(bound: Bound, evidence: Evidence) -> None:
     names = sorted({target(key).name for key in fixed})
 
     def log_probability(evidence: Evidence, margins: Array) -> Array:
-        pieces = bound.pieces(bound.start(bound.family.guess(evidence)[0], False))
-        rates = bound.rates(
-            {name: bound.parts[name].from_links(x) for name, x in pieces.items()}, evidence.animals
-        )
+        values = bound.from_links(bound.start(bound.family.guess(evidence)[0], False))
+        rates = bound.rates(values, evidence.animals)
         for name, margin in zip(names, margins, strict=True):
             if name in rates:
                 x = rates[name]

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jcr.contract import Bound, Herd, Lives, Values
+from jcr.bound import Bound
+from jcr.contract import Herd, Lives, Values
 from jcr.core.layout import Sample
 from jcr.inference import batches
-from jcr.likelihoods.open_population import statistics
 
 _MOST_AT_ONCE = 20_000_000  # animals × occasions × replicates
 _MOST_ROUNDS = 1000  # enough while one animal in 500 is seen
@@ -25,10 +25,12 @@ class Replicator:
         rows = np.repeat(np.arange(len(sample.freq)), sample.freq.astype(int))
         self.animals = animals = sample.rows(rows)._replace(freq=np.ones(len(rows)))
         # No model estimates losses, so they are the share of each catch that was not released.
-        counts = statistics(*sample[:4], len(bound.layout.groups))
-        loss, first = counts.lost / np.maximum(counts.caught, 1), animals.histories.argmax(axis=1)
+        lost, at_risk = bound.family.losses(sample, len(bound.layout.groups))
+        loss, first = lost / np.maximum(at_risk, 1), animals.histories.argmax(axis=1)
         site = None if animals.site is None else animals.site[np.arange(len(rows)), first]
-        self._herd = Herd(rows if bound.by_animal else animals.group, loss[animals.group], first, site)
+        self._herd = Herd(
+            rows if bound.by_animal else bound.stratum(animals), loss[animals.group], first, site
+        )
 
     def replicate(self, key: Array, values: Values) -> tuple[Sample, Bool[Array, ""]]:
         """One new data set, and whether every animal got a history.
@@ -59,8 +61,10 @@ class Replicator:
             return (state[0] < _MOST_ROUNDS) & ~state[1].caught.any(axis=1).all()
 
         nobody = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(draw, 0, place))
-        caught, lost, site, _ = jax.lax.while_loop(unfinished, another_round, (0, nobody))[1]
-        return self.animals._replace(histories=caught, lost=lost, site=site), caught.any(axis=1).all()
+        caught, lost, site, _, died = jax.lax.while_loop(unfinished, another_round, (0, nobody))[1]
+        return self.animals._replace(histories=caught, lost=lost, site=site, died=died), caught.any(
+            axis=1
+        ).all()
 
     def each(self, function: Callable[[Sample, Array], Any], key: Array, values: Values) -> tuple[Any, Array]:
         """`function(sample, i)` of a new data set for each row of `values`, and which were complete."""

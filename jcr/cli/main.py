@@ -44,11 +44,6 @@ class _Parser(argparse.ArgumentParser):
         self.before_parsing: Callable[[Sequence[str]], None] | None = None  # adds flags for the words
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        if self.before_parsing is not None:
-            self.before_parsing(args)
-        return super().parse_known_args(args, namespace)
-
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         words: list[str] = []
         for word in sys.argv[1:] if args is None else args:
             # argparse would take the -999,U after --missing for a flag.
@@ -56,6 +51,8 @@ class _Parser(argparse.ArgumentParser):
                 words[-1] += f"={word}"
             else:
                 words.append(word)
+        if self.before_parsing is not None:
+            self.before_parsing(words)
         arguments, unknown = super().parse_known_args(words if self._subparsers is None else args, namespace)
         if unknown:
             flags = [word.partition("=")[0] for word in unknown if word.startswith("--")]

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jcr.core.lazy import AnyArray
+from jcr._arrays import totals
+from jcr.core.lazy import AnyArray, jnp
 from jcr.data.captures import Captures
 from jcr.data.groups import split
 from jcr.data.sites import Sites
@@ -33,7 +34,8 @@ class Sample(NamedTuple):
     lost: Bool[AnyArray, " row"]
     group: Int[AnyArray, " row"]
     site: Int[AnyArray, "row occasion"] | None = None  # where each capture was made
-    covariates: Float[AnyArray, "row covariate"] | None = None  # those that the layout names
+    covariates: Float[AnyArray, "row covariate"] | None = None  # see `Layout.named`
+    died: Int[AnyArray, " row"] | None = None  # the occasion after which it was found dead, or -1
 
     def rows(self, chosen: AnyArray) -> Sample:
         return Sample(*(x if x is None else x[chosen] for x in self))
@@ -48,6 +50,7 @@ class Variable(NamedTuple):
     scale: float = 1.0
     span: tuple[float, float] | None = None  # the least and greatest values seen
     like_codes: bool = False  # a few whole numbers that repeat, and the formula did not say what they are
+    changing: bool = False  # a covariate of individuals that has a value on each occasion
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +71,20 @@ class Layout:
     @property
     def sampled(self) -> np.ndarray:
         return self.occasion_table["sampled"].to_numpy(dtype=bool)
+
+    @property
+    def changing(self) -> list[str]:
+        """The covariates of individuals that have a value on each occasion."""
+        return [variable.name for variable in self.variables if variable.changing]
+
+    def named(self, covariates: AnyArray | None) -> dict[str, AnyArray]:
+        """A sample's covariates by name. One that changes takes a column for each occasion."""
+        found, start = {}, 0
+        for name in self.covariates if covariates is not None else ():
+            end = start + (self.occasions if name in self.changing else 1)
+            found[name] = covariates[:, start:end] if name in self.changing else covariates[:, start]  # type: ignore[index]
+            start = end
+        return found
 
     def need_occasions(self, name: str, least: int) -> None:
         """Refuse a study that is too short for a model."""
@@ -107,13 +124,28 @@ def observe(data: Captures, by: Sequence[str]) -> tuple[Layout, Sample]:
         site = np.zeros((rows, occasions), dtype=np.int32)
         site[data.row, data.occasion] = data.site
     layout = Layout(data.occasions, tuple(labels) if by else (None,), table, data.sites)
-    return layout, Sample(data.histories, data.freq.astype(float), data.lost, group, site)
+    return layout, Sample(data.histories, data.freq.astype(float), data.lost, group, site, died=data._died)
 
 
 def distinct(sample: Sample) -> Sample:
     """Merge the rows of real data that have the same group, fate and history. They come sorted by group."""
-    packed = np.packbits(np.column_stack([sample.lost, sample.histories]), axis=1)
-    whole = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()
-    history = np.unique(whole, return_inverse=True)[1]
+    parts = [np.packbits(np.column_stack([sample.lost, sample.histories]), axis=1)]
+    for x in (sample.died, None if sample.site is None else sample.site * sample.histories):
+        parts += [] if x is None else [x.astype(np.int32).reshape(len(x), -1).view(np.uint8)]
+    packed = np.ascontiguousarray(np.hstack(parts))
+    history = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
     _, first, index = np.unique(sample.group * len(history) + history, return_index=True, return_inverse=True)
     return sample.rows(first)._replace(freq=np.bincount(index, sample.freq))
+
+
+def tabulated(sample: Sample, groups: int) -> Sample:
+    """Traced rows as a table of every group, fate and history, where that is shorter."""
+    rows, occasions = sample.histories.shape
+    if groups * 2 ** (occasions + 1) >= rows or sample.site is not None or sample.died is not None:
+        return sample
+    bits, every = 2 ** np.arange(occasions), np.arange(groups * 2 ** (occasions + 1))
+    row = (2 * sample.group + sample.lost) * 2**occasions + (sample.histories * bits).sum(axis=1)
+    lost, group = (every >> occasions) % 2 == 1, every >> (occasions + 1)
+    return Sample(
+        *map(jnp.asarray, ((every[:, None] & bits) > 0, totals(row, sample.freq, len(every)), lost, group))
+    )

@@ -9,8 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from jcr.bound import Bound
 from jcr.checks.possible import refuse_impossible
-from jcr.contract import Bound, Family
+from jcr.contract import Family
 from jcr.core.layout import Layout, Sample, observe
 from jcr.core.model import Estimator, Model, Problem, Settings
 from jcr.core.options import Frozen, as_pairs, check_timing, formula, given_priors, option, timing

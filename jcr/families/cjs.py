@@ -7,9 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from jcr.checks import support
-from jcr.checks.goodness import goodness_of_fit
-from jcr.contract import Bound, Evidence, Family
+from jcr.bound import Bound
+from jcr.contract import Evidence, Family
 from jcr.core.layout import Layout
 from jcr.core.model import Review, Settings
 from jcr.core.simulator import Scenario, planned_layout
@@ -20,6 +19,8 @@ from jcr.methods.simulation import Simulation, design_keys, with_traits
 from jcr.parameters import axes
 from jcr.parameters.axes import Parameter
 from jcr.processes.recaptures import Recaptures, marking_cohort
+from jcr.reviews import open_support
+from jcr.reviews.goodness import goodness_of_fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,11 +62,11 @@ class CJS(OpenModel):
             ],
             process=Recaptures(),
             cohort=marking_cohort,
-            screen=lambda bound, evidence: support.screen(evidence.counts),
+            screen=lambda bound, evidence: open_support.screen(evidence.counts),
             sample_size=releases,
             tests=partial(goodness_of_fit, layout),
-            review=lambda bound, found: Review(support.cautions(bound, bound.by_group(found.evidence))),
-            confounding=support.last_product,
+            review=lambda bound, found: Review(open_support.cautions(bound, bound.by_group(found.evidence))),
+            confounding=open_support.last_product,
         )
 
 

@@ -9,9 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jcr.checks import closed_support
-from jcr.checks.closure import closure_tests
-from jcr.contract import Bound, Evidence, Family, Rates
+from jcr.bound import Bound
+from jcr.contract import Evidence, Family, Rates
 from jcr.core.derived import Derived
 from jcr.core.layout import Layout, Sample
 from jcr.core.model import Estimator, Problem, Settings
@@ -33,6 +32,8 @@ from jcr.processes import trapping
 from jcr.processes.abundance import JEFFREYS, Abundance, Conditional, check_prior
 from jcr.processes.sums import USUAL_P, Sums, beta_shapes, guess_unseen
 from jcr.processes.trapping import BEHAVIOUR, MARKED, SPREAD_NAMES, SPREADS, Catches, Trapping
+from jcr.reviews import closed_support
+from jcr.reviews.closure import closure_tests
 
 _OTIS = {"": "~1", "t": "~time", "b": "~behaviour", "tb": "~time+behaviour"}
 _MOST_OCCASIONS = 2000

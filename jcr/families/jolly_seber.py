@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
-from jcr.checks import support
-from jcr.checks.goodness import goodness_of_fit
-from jcr.contract import Bound, Family
+from jcr.bound import Bound
+from jcr.contract import Family
 from jcr.core.layout import Layout
 from jcr.core.model import Review, Settings
 from jcr.core.options import formula
@@ -19,6 +18,8 @@ from jcr.processes import superpopulation
 from jcr.processes.abundance import VAGUE, Abundance
 from jcr.processes.superpopulation import DEMOGRAPHY, Superpopulation, demography
 from jcr.processes.turnover import Comings, turnover_counts
+from jcr.reviews import open_support
+from jcr.reviews.goodness import goodness_of_fit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,11 +71,11 @@ class JollySeber(SuperpopulationModel):
             derived=[*turnover_counts(layout.occasions), *size.derived],
             guess=lambda evidence: [{"entry": evidence.counts.first_caught}],
             sweeps=lambda bound, evidence: [superpopulation.sweep(bound, evidence, evidence.counts)],
-            screen=lambda bound, evidence: support.screen(evidence.counts),
+            screen=lambda bound, evidence: open_support.screen(evidence.counts),
             sample_size=lambda bound, evidence: float(evidence.counts.caught.sum()),
             tests=partial(goodness_of_fit, layout),
-            review=lambda bound, found: Review(support.cautions(bound, found.evidence.counts)),
-            confounding=support.last_product,
+            review=lambda bound, found: Review(open_support.cautions(bound, found.evidence.counts)),
+            confounding=open_support.last_product,
         )
 
 

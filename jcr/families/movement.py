@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from jcr.checks import line_support, support
-from jcr.checks.goodness import goodness_of_fit
-from jcr.contract import Bound, Evidence, Family, Rates, Units
+from jcr.bound import Bound
+from jcr.contract import Evidence, Family, Rates, Units
 from jcr.core.derived import Derived
 from jcr.core.layout import Layout
 from jcr.core.links import POSITIVE, SHARES
@@ -34,6 +33,8 @@ from jcr.processes.line.habitat import MOST_STRETCHES, habitat
 from jcr.processes.line.ranging import Ranging, Whereabouts
 from jcr.processes.superpopulation import DEMOGRAPHY, demography
 from jcr.processes.turnover import densities, turnover_counts
+from jcr.reviews import line_support, open_support
+from jcr.reviews.goodness import goodness_of_fit
 from jcr.status import Status
 
 _DISTANCE = POSITIVE._replace(words="a distance")
@@ -99,7 +100,7 @@ class Movement(SuperpopulationModel):
 
         def screen(bound: Bound, evidence: Evidence) -> Any:
             (counts, visits, *_), sigma = evidence.counts, bound.parts["sigma"].cells
-            status = support.screen(counts)
+            status = open_support.screen(counts)
             if not settings.study:  # nothing is left out of real data, and the review speaks of sigma
                 return status
             still = ((sigma.level[:, None] == sigma.level) @ visits.movers == 0) & sigma.free
@@ -136,7 +137,7 @@ class Movement(SuperpopulationModel):
             sample_size=lambda bound, evidence: float(evidence.counts.counts.caught.sum()),
             tests=partial(goodness_of_fit, layout),
             review=partial(line_support.review, line, self.centres),
-            confounding=support.last_product,
+            confounding=open_support.last_product,
         )
 
     def _check(self, bound: Bound) -> None:

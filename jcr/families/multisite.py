@@ -8,9 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jcr.checks import site_support, support
-from jcr.checks.goodness import goodness_of_fit
-from jcr.contract import Bound, Evidence, Family, Units
+from jcr.bound import Bound
+from jcr.contract import Evidence, Family, Units
 from jcr.core.layout import Layout, Sample
 from jcr.core.lazy import jnp
 from jcr.core.links import POSITIVE, REAL
@@ -31,6 +30,8 @@ from jcr.processes.sites import samplers
 from jcr.processes.sites.habitat import Habitat, covariates, homes, site_table
 from jcr.processes.sites.occupation import Occupation, Residents
 from jcr.processes.superpopulation import DEMOGRAPHY, demography
+from jcr.reviews import open_support, site_support
+from jcr.reviews.goodness import goodness_of_fit
 from jcr.status import Status
 
 MOST_UNSAMPLED = 100_000
@@ -105,7 +106,7 @@ class Multisite(SuperpopulationModel):
 
         def screen(bound: Bound, evidence: Evidence) -> Any:
             refused = (evidence.counts.movers > 0) & (not self.drop_movers)
-            return jnp.where(refused, Status.UNDEFINED, support.screen(evidence.counts.by_kind))
+            return jnp.where(refused, Status.UNDEFINED, open_support.screen(evidence.counts.by_kind))
 
         return Family(
             parameters=[
@@ -128,7 +129,7 @@ class Multisite(SuperpopulationModel):
             sample_size=lambda bound, evidence: float(evidence.counts.by_kind.caught.sum()),
             tests=partial(goodness_of_fit, layout),
             review=partial(site_support.review, occupation),
-            confounding=support.last_product,
+            confounding=open_support.last_product,
             at_once=max(1, min(_CELLS_AT_ONCE // cells, _DRAWS_AT_ONCE)),
         )
 

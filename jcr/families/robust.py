@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jcr.checks import robust_support, support
-from jcr.contract import Bound, Family
+from jcr.bound import Bound
+from jcr.contract import Family
 from jcr.core.derived import Derived
 from jcr.core.layout import Layout
 from jcr.core.model import Problem, Settings
@@ -32,6 +32,7 @@ from jcr.processes.periods import Periods, Presence
 from jcr.processes.superpopulation import DEMOGRAPHY, demography
 from jcr.processes.trapping import BEHAVIOUR, MARKED, SPREAD_NAMES, SPREADS
 from jcr.processes.turnover import turnover_counts
+from jcr.reviews import open_support, robust_support
 
 _EMIGRATION = {"none": (), "random": ("leave",), "markov": ("leave", "stay_away")}
 _MOVES = _EMIGRATION["markov"]
@@ -142,7 +143,7 @@ class Robust(SuperpopulationModel):
             guess=lambda x: trapping.starts(
                 self.heterogeneity, {"entry": x.counts.overall.by_period.first_caught}
             ),
-            screen=lambda bound, evidence: support.screen(evidence.counts.overall.by_occasion),
+            screen=lambda bound, evidence: open_support.screen(evidence.counts.overall.by_occasion),
             sample_size=lambda bound, evidence: float(evidence.counts.overall.by_occasion.caught.sum()),
             tests=partial(robust_support.tests, layout, periods, self.periods),
             review=partial(robust_support.review, periods, self.periods),

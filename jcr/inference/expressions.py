@@ -23,9 +23,49 @@ _MOST_ENTRIES = 64
 _MOST_STRIPS = 12  # for one operation, which bounds the time to compile
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _ENTRYWISE = frozenset(
-    "abs add add_any and ceil clamp convert_element_type cosh div eq exp expm1 floor ge gt integer_pow "
-    "is_finite le log log1p logistic lt max min mul ne neg not or pow rsqrt select_n sign sinh sqrt square "
-    "sub tanh bitcast_convert_type shift_left shift_right_arithmetic".split()
+    [
+        "abs",
+        "add",
+        "add_any",
+        "and",
+        "ceil",
+        "clamp",
+        "convert_element_type",
+        "cosh",
+        "div",
+        "eq",
+        "exp",
+        "expm1",
+        "floor",
+        "ge",
+        "gt",
+        "integer_pow",
+        "is_finite",
+        "le",
+        "log",
+        "log1p",
+        "logistic",
+        "lt",
+        "max",
+        "min",
+        "mul",
+        "ne",
+        "neg",
+        "not",
+        "or",
+        "pow",
+        "rsqrt",
+        "select_n",
+        "sign",
+        "sinh",
+        "sqrt",
+        "square",
+        "sub",
+        "tanh",
+        "bitcast_convert_type",
+        "shift_left",
+        "shift_right_arithmetic",
+    ]
 )
 
 

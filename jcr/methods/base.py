@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from jcr.contract import Bound, Evidence, Findings
+from jcr.bound import Bound
+from jcr.contract import Evidence, Findings
 from jcr.core.layout import Sample
 from jcr.core.model import Estimator, Review
 from jcr.core.quantities import Quantity

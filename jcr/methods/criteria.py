@@ -8,7 +8,8 @@ import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
-from jcr.contract import Bound, Evidence, Rates, Units, Values
+from jcr.bound import Bound
+from jcr.contract import Evidence, Rates, Units, Values
 from jcr.core.layout import Sample, distinct
 from jcr.inference import batches, criteria
 
@@ -70,6 +71,7 @@ def finish(
         return dic, []
     if units is None:
         sample = distinct(sample)
+        sample = sample.rows(np.argsort(bound.stratum(sample), kind="stable"))
         waic, doubts = criteria.waic(_by_history(bound, for_waic, sample), sample.freq)
     else:
         waic, doubts = criteria.waic(for_waic, units.freq(evidence), units.name)
@@ -79,8 +81,9 @@ def finish(
 def _by_history(bound: Bound, slopes: Any, sample: Sample) -> criteria.Pointwise:
     slopes, parts = np.concatenate([x.reshape(*x.shape[:2], -1) for x in jax.tree.leaves(slopes)], axis=2), []
     step = max(1, _MOST_NUMBERS // max(slopes.shape[::2]))
-    for group in np.unique(sample.group):
-        own = np.flatnonzero(sample.group == group)
+    stratum = bound.stratum(sample)
+    for group in np.unique(stratum):
+        own = np.flatnonzero(stratum == group)
         for rows in np.array_split(own, -(-len(own) // step)):
             each = sample.rows(rows)._replace(freq=np.ones(len(rows)), group=rows - rows[0])
             counts = jax.tree.leaves(bound.family.process.reduce(each, len(rows)))

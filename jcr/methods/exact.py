@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from jcr.checks import closed_support
 from jcr.contract import Evidence, Findings
 from jcr.core.layout import Sample
 from jcr.core.lazy import AnyArray
@@ -25,6 +24,7 @@ from jcr.likelihoods.closed_sum import Posterior, Terms, exact_posterior
 from jcr.methods.base import Method
 from jcr.processes.sums import Sums, each_array, existing, in_blocks, joined
 from jcr.processes.trapping import hits_and_trials
+from jcr.reviews import closed_support
 
 _DIC_DRAWS = 4000
 _MOST_COVARIANCES = 500  # quantities

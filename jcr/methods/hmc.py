@@ -1,5 +1,7 @@
 """Hamiltonian Monte Carlo on the continuous parameters, with every count summed out."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -25,4 +27,4 @@ class Hamiltonian(Sampler):
                 how = chains, draws, attempt, steps, target.correction
                 z = hmc.sample(target.log_density, target.start, jax.random.fold_in(key, i), *how)
             values |= batches.each(target.values, batches.join(z), self.at_once(evidence))
-        return values, {}
+        return jax.vmap(partial(bound.family.relabel, bound))(values), {}

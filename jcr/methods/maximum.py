@@ -70,12 +70,10 @@ class MaximumLikelihood(Method):
         return sum(part.size for part in self.bound.parts.values())
 
     def values(self, x: Array) -> Values:
-        return {
-            name: self.bound.parts[name].from_links(piece) for name, piece in self.bound.pieces(x).items()
-        }
+        return self.bound.family.relabel(self.bound, self.bound.from_links(x))
 
     def objective(self, evidence: Evidence, x: Array) -> Array:
-        family, rates = self.bound.family, self.bound.rates(self.values(x), evidence.animals)
+        family, rates = self.bound.family, self.bound.rates(self.bound.from_links(x), evidence.animals)
         chance = family.process.log_prob(evidence.counts, rates)
         if family.size is None:
             return chance.histories.sum()
@@ -113,7 +111,7 @@ class MaximumLikelihood(Method):
             found = family.size.expected(evidence, chance, rates, x[self._size :])
         if family.latent is not None:
             found |= family.latent.expected(evidence.counts, rates, found)
-        return {block.key: found[block.key] for block in family.derived}
+        return {block.key: found[block.key] for block in family.derived if block.key in found}
 
     def estimate(self, key: Array, statistics: Evidence, attempt: Array) -> Estimate:
         bound, family, study = self.bound, self.bound.family, self.settings.study

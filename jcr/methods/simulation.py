@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from jcr._arrays import totals
-from jcr.contract import Census, Herd, Rates, split_rates
-from jcr.core.layout import MOST_CELLS, Layout, Sample
+from jcr.bound import as_rates, typical
+from jcr.contract import Census, Herd, Rates
+from jcr.core.layout import MOST_CELLS, Layout, Sample, Variable
 from jcr.core.lazy import jax, jnp, variates
 from jcr.core.links import PROBABILITY
 from jcr.core.model import Settings
@@ -17,7 +18,7 @@ from jcr.core.options import as_pairs
 from jcr.core.quantities import Quantity
 from jcr.core.simulator import Scenario, Simulated, Simulator
 from jcr.errors import InputError
-from jcr.parameters.axes import Choices
+from jcr.parameters.axes import Choices, Parameter
 from jcr.parameters.coding import Animals
 from jcr.parameters.truth import TrueFormula, TrueValues, Truth
 from jcr.parameters.values import COUNT, Values
@@ -40,11 +41,14 @@ def design_keys(
 
 
 def with_traits(layout: Layout, scenario: Scenario) -> Layout:
-    """Add `traits`: the names of standard normal covariates of individuals."""
-    traits, taken = scenario.get("traits", []), {"time", "trend", *layout.occasion_table, *layout.group_table}
-    if not isinstance(traits, list) or len({x for x in traits if isinstance(x, str)} - taken) < len(traits):
+    """Add standard normal covariates of individuals: `traits`, and `changing_traits` on each occasion."""
+    traits, changing = scenario.get("traits", []), scenario.get("changing_traits", [])
+    taken = {"time", "trend", *layout.occasion_table, *layout.group_table}
+    names = [*traits, *changing] if isinstance(traits, list) and isinstance(changing, list) else [None]
+    if len({x for x in names if isinstance(x, str)} - taken) < len(names):
         raise InputError('traits must list new names, such as ["mass"].')
-    return replace(layout, covariates=tuple(traits))
+    variables = tuple(Variable(name, changing=name in changing) for name in names) if changing else ()
+    return replace(layout, covariates=tuple(names), variables=variables)
 
 
 class Simulation(Simulator):
@@ -53,6 +57,8 @@ class Simulation(Simulator):
     Each of the family's parameters is read from the scenarios by its name, or follows `NAME_formula`.
     There are `N` animals in each group, or if the scenarios say `marked`, that many new ones each occasion.
     """
+
+    homes: Sequence[int] | None = None  # the sites or states in which animals are marked
 
     def __init__(
         self,
@@ -73,13 +79,17 @@ class Simulation(Simulator):
         self.truths: list[Truth] = [
             TrueFormula(parameter, layout, choices, scenarios)
             if parameter.name in formulas
-            else TrueValues(parameter, layout, scenarios, defaults.get(parameter.name))
+            else self.given(parameter, scenarios, defaults.get(parameter.name))
             for parameter in self.family.parameters
             if parameter.name not in {quantity.name for quantity in self.supplied()}
         ]
         self.loss = Values("loss", PROBABILITY, scenarios, layout.groups, default=0)
         self.twins: Mapping[str, str] = {}  # other names whose truth is that of a parameter
         self.enlist(scenarios)
+
+    def given(self, parameter: Parameter, scenarios: Sequence[Scenario], default: Any) -> Truth:
+        """The true values of a parameter that has no formula."""
+        return TrueValues(parameter, self.layout, scenarios, default)
 
     @property
     def _named(self) -> list[tuple[str, Truth]]:
@@ -118,7 +128,7 @@ class Simulation(Simulator):
         """The process's arguments."""
         found: Rates = {}
         for truth in self.truths:
-            found |= split_rates(truth.parameter, truth.expand(drawn[truth.parameter.name], animals))
+            found |= as_rates(truth.parameter, truth.expand(drawn[truth.parameter.name], animals), animals)
         return found
 
     def populate(
@@ -132,16 +142,22 @@ class Simulation(Simulator):
         place, group = jnp.divmod(jnp.arange(self.room * groups), groups)
         exists = place < so_far[group, -1]
         first = jnp.sum(place[:, None] >= so_far[group, :-1], axis=1)
-        covariates = variates.normal(keys[1], (len(group), len(names))) if names else None
-        animals = None if covariates is None else Animals(group, dict(zip(names, covariates.T, strict=True)))
+        columns = len(names) + len(self.layout.changing) * (self.layout.occasions - 1)
+        covariates = variates.normal(keys[1], (len(group), columns)) if names else None
+        aged = any(axis.at is not None for truth in self.truths for axis in truth.parameter.axes)
+        animals = Animals(group, self.layout.named(covariates), first) if names or aged else None
 
-        herd = Herd(group if animals is None else jnp.arange(len(group)), loss[group], first)
+        # Where a process is given the place of marking, the animals go to each in turn.
+        site = None if self.homes is None else jnp.asarray(self.homes)[place % len(self.homes)]
+        herd = Herd(group if animals is None else jnp.arange(len(group)), loss[group], first, site)
         lives = self.family.process.draw(keys[2], self.rates(drawn, animals), herd)
         census = {"N": totals(group, 1.0 * exists, groups)}
         if self.family.latent is not None:
             census |= self.family.latent.count(lives, exists, group, groups)
         seen = exists & lives.caught.any(axis=1)
-        sample = Sample(lives.caught & seen[:, None], 1.0 * seen, lives.lost, group, lives.site, covariates)
+        sample = Sample(
+            lives.caught & seen[:, None], 1.0 * seen, lives.lost, group, lives.site, covariates, lives.died
+        )
         return sample, census, jnp.all(so_far[:, -1] <= self.room)
 
     def simulate(self, key: Array, scenario: Array) -> Simulated:
@@ -151,6 +167,8 @@ class Simulation(Simulator):
         sample, census, complete = self.populate(
             animals_key, scenario, drawn, self.loss.draw(loss_key, scenario)
         )
+        if self.family.follows is not None:
+            census |= self.family.follows(self.rates(drawn, typical(self.layout)))
         truth = [block.report(census, self.layout.groups) for block in self.family.derived]
         truth += [x.report(drawn[x.parameter.name]) for _, x in self._named]
         truth += [census["supplied"]] if self.supplied() else []

@@ -29,6 +29,8 @@ class Axis:
         merged: Results name only the sets of groups that differ, and not each group.
         averaged: Results give the value at the average of this axis's covariates.
         names: Results give each position a name of its own, as `p` and `c` are.
+        at: (groups, first capture, time): the one position that an animal is in, as with classes of age. The
+            process gets the value there, and never sees this axis.
     """
 
     unit: str
@@ -41,6 +43,11 @@ class Axis:
     merged: bool = True
     averaged: bool = False
     names: Sequence[str] = ()
+    at: np.ndarray | None = None
+
+    @property
+    def is_clock(self) -> bool:
+        return self.unit in ("occasion", "interval", "period")
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -65,6 +72,8 @@ class Parameter:
         reference: For shares, the cell of each set that the others are compared with. By default, the first.
         linear: Whether it may have a formula that is not a crossing of factors.
         prior_of: Another name, and the power of that quantity which gives this one, if the prior is on that.
+        pair: A name for the combinations of two factors, such as `move` for `state` and `to`. It stands for
+            their interaction in a linear formula, which then has no coefficient for a cell that has no value.
     """
 
     name: str
@@ -77,10 +86,21 @@ class Parameter:
     reference: np.ndarray | None = None
     linear: bool = True
     prior_of: tuple[str, float] | None = None
+    pair: tuple[str, str, str] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes))
+
+    @property
+    def clock(self) -> int:
+        """The axis of time, or 0 if it has none."""
+        return next((a for a, axis in enumerate(self.axes) if axis.is_clock), 0)
+
+    @property
+    def label_order(self) -> list[int]:
+        """The axes after the first, as the brackets of results have them: the occasion last."""
+        return sorted(range(1, len(self.axes)), key=lambda a: a == self.clock)
 
     def along(self, axis: int, values: Any) -> np.ndarray:
         """Lay a vector along one axis, so that it broadcasts to the shape."""
@@ -110,6 +130,12 @@ EVERYONE = Axis("group", pd.DataFrame(index=[0]), (None,))  # for a parameter th
 
 def groups(layout: Layout, **facts: Any) -> Axis:
     return Axis("group", layout.group_table, layout.groups, tuple(layout.group_table), **facts)
+
+
+def levels(name: str, labels: Sequence[Any], **facts: Any) -> Axis:
+    """A factor that is not time, such as the states of animals."""
+    table = pd.DataFrame({name: pd.Categorical(labels, labels)})
+    return Axis(name, table, [(x,) for x in labels], (name,), **facts)
 
 
 def lengths(layout: Layout, intervals: Any) -> np.ndarray | None:

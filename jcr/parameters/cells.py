@@ -15,7 +15,7 @@ from jcr.errors import InputError
 from jcr.parameters.axes import Choices, Parameter
 from jcr.parameters.design import describe
 from jcr.parameters.fixed import fixed_cells
-from jcr.parameters.formulas import parse_formula
+from jcr.parameters.formulas import Formula, parse_formula
 
 
 def find_column(table: pd.DataFrame, name: str) -> str | None:
@@ -59,6 +59,8 @@ class Cells:
         described = {v.name: v for v in layout.variables or map(Variable, layout.covariates)}
         self.individuals = tuple(name for name in formula.variables if name in described)
         self.variables = {name: described[name] for name in self.individuals}
+        for name in (name for name in self.individuals if described[name].changing and not parameter.clock):
+            raise InputError(f"{name} changes with time, and {self.name} does not.")
         self.random: dict[str, Variable] = {}
         self.columns: list[dict[str, pd.Series]] = [{} for _ in self.axes]
         keyed = formula.crossed and not self.individuals
@@ -79,6 +81,21 @@ class Cells:
                     )
         self.saturated = keyed  # every combination of its factors has a value of its own
         self.sets, self.level = self._sets()
+
+    def pairs(self) -> tuple[Formula, dict[str, np.ndarray]]:
+        """The formula for a linear coding, and the level of each cell if that has the parameter's `pair`."""
+        pair = self.parameter.pair
+        if pair is None or pair[0] not in (formula := self.formula.paired(*pair)).variables:
+            return self.formula, {}
+        first, second = (
+            self.parameter.along(a, own[name].map(label).to_numpy(object))
+            for name in pair[1:]
+            for a, own in enumerate(self.columns)
+            if name in own
+        )
+        levels = np.broadcast_to(first + ">" + second, self.free.shape)[0]
+        decided = (self.free & ~self.reference).any(axis=0)
+        return formula, {pair[0]: np.where(decided, levels, levels[decided][0])}
 
     def _find(self, name: str, individuals: Mapping[str, Variable]) -> tuple[int, str]:
         for a, axis in reversed(list(enumerate(self.axes))):
@@ -150,17 +167,18 @@ class Cells:
         return any(
             name in axis.factors and name in self.variables and self.variables[name].levels
             for axis, columns in zip(self.axes[1:], self.columns[1:], strict=True)
-            if not axis.names
+            if axis.is_clock
             for name in columns
         )
 
     @cached_property
     def listed(self) -> list[bool]:
         """For each axis after the first, whether results have a row for each of its positions."""
-        last = len(self.axes) - 1
+        last, reference = len(self.axes) - 1, self.parameter.reference
+        reference = np.zeros((1,) * (last + 1)) if reference is None else reference
         return [
             (not axis.averaged and bool(self.columns[a] or axis.own or axis.names or self._fixed_along(a)))
-            or (a == last and self.parameter.support is SHARES)
+            or (self.parameter.support is SHARES and (a == last or reference.shape[a] > 1))
             for a, axis in enumerate(self.axes)
             if a
         ]
@@ -171,7 +189,7 @@ class Cells:
         cells = np.nonzero(self.live)
         keys = [
             self.level[cells[0]],
-            *(x for x, listed in zip(cells[1:], self.listed, strict=True) if listed),
+            *(cells[a] for a in self.parameter.label_order if self.listed[a - 1]),
         ]
         keys = [*(x for x, axis in zip(cells, self.axes, strict=True) if axis.names), *keys]
         first = np.unique(np.ravel_multi_index(keys, [x.max() + 1 for x in keys]), return_index=True)[1]
@@ -183,7 +201,8 @@ class Cells:
         for cell in zip(*(x.tolist() for x in self.shown), strict=True):
             places = list(zip(self.axes[1:], cell[1:], self.listed, strict=True))
             name = next((axis.names[i] for axis, i, _ in places if axis.names), self.name)
-            index = tuple(x for axis, i, listed in places if listed for x in axis.labels[i])
+            named = (a for a in self.parameter.label_order if self.listed[a - 1])
+            index = tuple(x for a in named for x in self.axes[a].labels[cell[a]])
             fixed = None if self.free[cell] else float(self.fixed[cell])
             group = self.sets[self.level[cell[0]]]
             found.append(Quantity(name, index, group, fixed is None, link=self.link.name, fixed=fixed))

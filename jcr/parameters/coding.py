@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 
 
 class Animals(NamedTuple):
-    """Strata of animals that have covariates. Without those, the strata are the groups."""
+    """Strata finer than the groups: cohorts of marking, or animals that have covariates."""
 
     group: Int[AnyArray, " stratum"]
-    covariates: Mapping[str, Float[AnyArray, " stratum"]]
+    covariates: Mapping[str, Float[AnyArray, " stratum *occasion"]]
+    first: Int[AnyArray, " stratum"]  # the occasion of marking
 
 
 class Coding(ABC):
@@ -71,6 +72,10 @@ class Coding(ABC):
         """The mean of draws, taken on the scale of the link where values are not on it already."""
         return values.mean(axis=0)
 
+    def exchanged(self, values: Float[Array, " value"], a: int) -> Float[Array, " value"]:
+        """The values with the two positions of an axis exchanged."""
+        raise NotImplementedError
+
     def require_conjugate(self) -> None:
         raise InputError(f"The gibbs method cannot fit {self.name} {self.cells.formula.text}. Use hmc.")
 
@@ -103,6 +108,22 @@ def complete(
         x = jnp.where(by_stratum(narrow(free), animals), x, by_stratum(constant, animals))
     lengths = [n if axis.averaged else len(axis) for axis, n in zip(parameter.axes, x.shape, strict=True)]
     return jnp.broadcast_to(x, (len(x), *lengths[1:]))
+
+
+def placed(parameter: Parameter, x: Array, animals: Animals | None) -> Array:
+    """Each stratum's values in the classes that it passes through. Their axes go."""
+    for a, axis in reversed(list(enumerate(parameter.axes))):
+        if axis.at is not None:
+            assert animals is not None
+            xp = (
+                np if isinstance(animals.first, np.ndarray) and isinstance(animals.group, np.ndarray) else jnp
+            )
+            chosen = (
+                xp.asarray(axis.at)[animals.group, animals.first][:, None] == np.arange(len(axis))[:, None]
+            )
+            clock = x.ndim - len(parameter.axes) + parameter.clock
+            x = jnp.sum(x * xp.expand_dims(chosen, [i for i in range(1, x.ndim) if i not in (a, clock)]), a)
+    return x
 
 
 def by_stratum(x: Any, animals: Animals | None) -> Any:

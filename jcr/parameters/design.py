@@ -159,6 +159,14 @@ class Design:
         wanted = set(names)
         return np.array([any(name in wanted for name, _ in column) for column in self._fitted])
 
+    def exchange(self, name: str) -> np.ndarray:
+        """The matrix that turns fitted coefficients into those with a factor's two levels exchanged."""
+        matrix = np.zeros((self.size, self.size))
+        for i, column in enumerate(self._fitted):
+            other = tuple((v, 5 - code if v == name and code > 1 else code) for v, code in column)
+            matrix[i, self._fitted.index(other)] = -1 if (name, 1) in column else 1
+        return matrix
+
     @cached_property
     def columns(self) -> list[dict[str, str | None]]:
         """The user's columns as plain data: each is a product of numbers (None) and indicators of levels."""

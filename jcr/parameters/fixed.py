@@ -78,15 +78,20 @@ def fixed_cells(parameter: Parameter, fix: Mapping[str, float]) -> np.ndarray:
 
 
 def _cells(parameter: Parameter, key: str, aim: Target) -> np.ndarray:
-    """The cells that a name and its brackets cover. Brackets may leave out their last entries."""
+    """The cells that a name and its brackets cover. Brackets may leave out entries: the last ones first."""
     live = np.broadcast_to(parameter.exists, parameter.shape).any(axis=0)
-    axes, chosen, known = parameter.axes[1:], np.zeros_like(live), {}
+    axes, indices, known = parameter.axes[1:], {}, {}
     wanted = [] if aim.index is None else [part.strip() for part in aim.index.split(",")]
     for cell in (cell for cell in np.ndindex(live.shape) if live[cell]):
         if all(axis.names[i] == aim.name for axis, i in zip(axes, cell, strict=True) if axis.names):
-            index = [str(x) for axis, i in zip(axes, cell, strict=True) for x in axis.labels[i]]
+            index = [str(x) for a in parameter.label_order for x in axes[a - 1].labels[cell[a - 1]]]
             known[f"{aim.name}[{','.join(index)}]" if index else aim.name] = None
-            chosen[cell] = index[: len(wanted)] == wanted or ",".join(index) == aim.index
+            indices[cell] = index
+    chosen = np.zeros_like(live)
+    for cell, index in indices.items():
+        chosen[cell] = index[: len(wanted)] == wanted or ",".join(index) == aim.index
+    for cell, index in indices.items() if not chosen.any() else ():
+        chosen[cell] = index[-len(wanted) :] == wanted
     if not chosen.any():
         raise InputError(f"There is no {key} to fix. With these data there can be {listing(known, 12)}.")
     return chosen[None]

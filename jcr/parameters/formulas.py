@@ -38,6 +38,17 @@ class Formula(NamedTuple):
         """Whether one term has every name, so that each combination of them has a value of its own."""
         return not self.random and set(self.variables) in map(set, self.terms)
 
+    def paired(self, name: str, first: str, second: str) -> "Formula":
+        """With `name` for the interaction of two factors. It covers the terms that have only one of them."""
+        both = {first, second}
+        rests = [set(term) - both for term in self.terms if both <= set(term)]
+        terms = [
+            (name, *(v for v in term if v not in both)) if both <= set(term) else term
+            for term in self.terms
+            if len(both & set(term)) != 1 or set(term) - both not in rests
+        ]
+        return self._replace(terms=tuple(terms))
+
     def crossed_with(self, factors: Sequence[str]) -> str:
         """The text of this formula with every term apart for each combination of some quoted names."""
         body = _RANDOM.sub("", self.text[1:]).strip().removeprefix("+").strip() or "1"

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jcr.core.layout import Variable
 from jcr.core.lazy import jax, jnp
 from jcr.core.links import PROBABILITY, REAL, SHARES, SPREAD
 from jcr.core.priors import Prior
@@ -41,7 +43,9 @@ class Linear(Coding):
     def __init__(self, cells: Cells, choices: Choices) -> None:
         super().__init__(cells)
         name, formula, priors, parameter = cells.name, cells.formula, choices.priors, cells.parameter
-        self.design = design = Design(formula, cells.variables.values())
+        paired, self._pairs = cells.pairs()
+        pairs = [Variable(key, tuple(dict.fromkeys(x.ravel()))) for key, x in self._pairs.items()]
+        self.design = design = Design(paired, [*cells.variables.values(), *pairs])
         self._shares, self._own = parameter.support is SHARES, cells.axes[0].own
         if self._own and () not in formula.terms:
             raise InputError(f"The formula for {name} needs an intercept, and {formula.text} has none.")
@@ -72,6 +76,8 @@ class Linear(Coding):
 
         self._rows = narrow(self._matrix(0, cells.columns[0]))
         self._cells = self._crossed([self._matrix(a, own) for a, own in enumerate(cells.columns) if a])
+        for key, x in self._pairs.items():
+            self._cells = self._cells * self._padded({key: x.ravel()}, np).reshape(*x.shape, -1)
         self._hold(choices.fix)
         self.size = len(self._loose) + len(self._levels) + len(cells.random)
 
@@ -93,6 +99,10 @@ class Linear(Coding):
             )
         rows = max(map(len, blocks))
         return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in blocks])
+
+    def _padded(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
+        """The factor of the design matrix for some variables that have no random effect."""
+        return xp.pad(self.design.matrix(values), ((0, 0), (0, len(self._levels))), constant_values=1)
 
     def _crossed(self, matrices: list[np.ndarray]) -> np.ndarray:
         return reduce(lambda x, y: x[..., None, :] * y, matrices, np.ones(self._rows.shape[1]))
@@ -173,7 +183,10 @@ class Linear(Coding):
     def _values(self, rows: Any, by_cell: np.ndarray, values: Array, free: Any, fixed: Any) -> Array:
         """The parameter for each row of a design matrix, and each cell."""
         effects = values[: rows.shape[1]]
-        linear = ((rows * effects) @ by_cell.reshape(-1, len(effects)).T).reshape(-1, *by_cell.shape[:-1])
+        if rows.ndim > 2:  # they change with time
+            linear = jnp.sum(rows * (by_cell * effects), axis=-1)
+        else:
+            linear = ((rows * effects) @ by_cell.reshape(-1, len(effects)).T).reshape(-1, *by_cell.shape[:-1])
         if not self._shares:
             return self.cells.link.value(linear)
         linear = jnp.where(self.cells.reference[:1], 0, linear)
@@ -185,8 +198,14 @@ class Linear(Coding):
         cells, rows = self.cells, by_stratum(self._rows, animals)
         if cells.individuals:
             assert animals is not None
-            own = self.design.matrix({name: animals.covariates[name] for name in cells.individuals})
-            rows = rows * jnp.pad(own, ((0, 0), (0, len(self._levels))), constant_values=1)
+            own = {name: animals.covariates[name] for name in cells.individuals}
+            rows = rows * self._padded({name: x for name, x in own.items() if x.ndim == 1})
+            shape = cells.parameter.along(
+                cells.parameter.clock, cells.axes[cells.parameter.clock].table.index
+            ).shape
+            if changing := {name: x[:, : max(shape)].ravel() for name, x in own.items() if x.ndim > 1}:
+                by_time = self._padded(changing).reshape(len(animals.group), *shape[1:], -1)
+                rows = by_time * jnp.expand_dims(rows, range(1, len(shape)))
         free, fixed = (by_stratum(narrow(x), animals) for x in (cells.free, np.nan_to_num(cells.fixed)))
         x = self._values(rows, self._cells, values, None if cells.free.all() else free, fixed)
         return complete(cells.parameter, x, cells.free, cells.fixed, animals)
@@ -231,6 +250,13 @@ class Linear(Coding):
         of_groups[self._coefficients - self.design.size : self._coefficients] = self.design.uses(names)
         return jnp.where(shared & of_groups, 0, values)
 
+    def exchanged(self, values: Array, a: int) -> Array:
+        for name in self.cells.columns[a]:
+            values = values.at[: self.design.size].set(
+                self.design.exchange(name) @ values[: self.design.size]
+            )
+        return values
+
     def rank(self, chosen: np.ndarray | bool = True) -> int:
         cells, width = self.cells, self._rows.shape[1]
         by_cell = np.broadcast_to(self._cells, (*cells.free.shape[1:], width))
@@ -262,6 +288,15 @@ class Linear(Coding):
                 )
         return found
 
+    def _unpaired(self, column: Mapping[str, str | None]) -> dict[str, str | None]:
+        """A coefficient's variables as the user's formula has them."""
+        if not self._pairs.keys() & column.keys():
+            return dict(column)
+        name, *both = self.cells.parameter.pair or ()
+        levels = product(*(self.cells.variables[x].levels for x in both))
+        own = next(pair for pair in levels if ">".join(pair) == column[name])
+        return {key: x for key, x in column.items() if key != name} | dict(zip(both, own, strict=True))
+
     def predictor(self) -> dict[str, Any] | None:
         if self._own:
             return None
@@ -272,9 +307,12 @@ class Linear(Coding):
             "link": cells.link.name,
             "levels": {v.name: list(v.levels) for v in variables if v.levels},
             "spans": {v.name: v.span and list(v.span) for v in variables if not v.levels},
-            "columns": [*self.design.columns, *({term: level} for term, level in self._levels)],
+            "columns": [
+                *map(self._unpaired, self.design.columns),
+                *({term: level} for term, level in self._levels),
+            ],
             "quantities": [[quantity.label, None] for quantity in named],
             "by_occasion": list(cells.columns[-1]) if len(cells.axes) > 1 else [],
-            "occasions": int(cells.covered(len(cells.axes) - 1).sum()),
+            "occasions": int((cells.free & ~cells.reference).sum(axis=-1).max()),
             "mass": float(1 - np.nansum(cells.fixed, axis=-1).max()) if self._shares else 1.0,
         }

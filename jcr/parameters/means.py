@@ -76,6 +76,9 @@ class _Classes(Coding):
     def rank(self, chosen: np.ndarray | bool = True) -> int:
         return len(np.unique(self.index[self.cells.free & chosen])) - (self.count - self.size)
 
+    def exchanged(self, values: Array, a: int) -> Array:
+        return self.from_cells(jnp.flip(self._look_up(values, self.index), a)) if self.count else values
+
     def tie(self, values: Array, shared: Array) -> Array:
         first, both = np.arange(self.count), (self.index >= 0) & (self.index[:1] >= 0)
         first[self.index[both]] = np.broadcast_to(self.index[:1], both.shape)[both]

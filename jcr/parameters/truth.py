@@ -61,7 +61,8 @@ class TrueValues:
 
     def expand(self, values: Array, animals: Animals | None = None) -> Array:
         exists = self.parameter.exists
-        values = by_stratum(values.reshape(len(values), *self.parameter.shape[1:]), animals)
+        values = values.reshape((*values.shape, *[1] * exists.ndim)[: exists.ndim])
+        values = by_stratum(values, animals)
         return complete(self.parameter, values, exists, np.zeros(exists.shape))
 
     def report(self, values: Array) -> Array:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jcr.contract import Bound, Census, Evidence, Sweep, Values
+from jcr.bound import Bound
+from jcr.contract import Census, Evidence, Sweep, Values
 from jcr.core.lazy import AnyArray, jax, jnp, variates
 from jcr.core.priors import Prior
 from jcr.core.tally import Tally

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jcr.contract import Bound, Census, Chance, Evidence, Herd, Lives, Rates, Sweep, Values
+from jcr.bound import Bound
+from jcr.contract import Census, Chance, Evidence, Herd, Lives, Rates, Sweep, Values
 from jcr.core.layout import Layout, Sample
 from jcr.core.links import SHARES
 from jcr.errors import InputError

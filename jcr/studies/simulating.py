@@ -91,8 +91,9 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
         raise InputError(f"This replicate cannot be made: {MEANING[Status.TOO_MANY_ANIMALS]}.")
     seen = (sample.freq > 0) & sample.histories.any(axis=1)
     traits = layout.group_table.iloc[sample.group[seen]].reset_index(drop=True)
-    for column, name in enumerate(layout.covariates):
-        traits[name] = sample.covariates[seen, column]
+    for name, values in layout.named(sample.covariates).items():
+        names = [name] if values.ndim == 1 else [f"{name}{t + 1}" for t in range(layout.occasions)]
+        traits[names] = values[seen].reshape(-1, len(names))
     data = from_arrays(
         sample.histories[seen],
         freq=sample.freq[seen].astype(np.int64),
@@ -103,6 +104,7 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
         site=None if sample.site is None else sample.site[seen],
         sites=layout.sites,
     )
+    died = None if sample.died is None else sample.died[seen].astype(np.int64)
     table = pd.DataFrame(
         {
             "quantity": [quantity.label for quantity in simulator.quantities],
@@ -110,4 +112,4 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
             "value": truth,
         }
     )
-    return SimulatedCaptures(**{**vars(data), "credit": credit}, truth=table)
+    return SimulatedCaptures(**{**vars(data), "credit": credit, "_died": died}, truth=table)

@@ -9,8 +9,8 @@ from pytest import approx
 from scipy import stats
 
 import jcr
-from jcr.checks.goodness import contingency_tables, goodness_of_fit, independence, pooled, releases
 from jcr.core.layout import observe
+from jcr.reviews.goodness import contingency_tables, goodness_of_fit, independence, pooled, releases
 
 
 def check(data, by=()):

@@ -8,11 +8,11 @@ import pytest
 from scipy import integrate, special, stats
 
 import jcr
-from jcr.checks.closure import spans
 from jcr.core.layout import Sample
 from jcr.core.tally import tally
 from jcr.likelihoods.closed import alike, closed_log_likelihood, mixed, normal_nodes
 from jcr.processes.trapping import hits_and_trials, patterns
+from jcr.reviews.closure import spans
 
 SAMPLED = np.array([True, True, False, True, True])
 RANDOM = np.random.default_rng(0)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import jcr
-from jcr.checks.line_support import sigma_cautions
 from jcr.core.model import Settings
 from jcr.errors import InputError
 from jcr.families.movement import MovingPopulation
 from jcr.processes.line import visits
 from jcr.processes.line.habitat import Habitat
 from jcr.processes.line.space import Space
+from jcr.reviews.line_support import sigma_cautions
 from jcr.status import Status
 
 HMC = Settings("hmc")

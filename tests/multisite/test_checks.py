@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import jcr
-from jcr.checks import site_support
 from jcr.errors import InputError
 from jcr.families.options import make_settings
+from jcr.reviews import site_support
 
 RECORDS = pd.DataFrame(
     {"id": list("aabbcd"), "occasion": [1, 2, 1, 3, 2, 3], "site": list("xxxxyy"), "sex": list("ffmmfm")}

@@ -9,7 +9,8 @@ import numpy as np
 from jax.scipy.special import erf
 from jaxtyping import Array, Float, Int
 
-from jcr.contract import Bound, Census, Chance, Evidence, Herd, Lives, Rates, Sweep, Target
+from jcr.bound import Bound
+from jcr.contract import Census, Chance, Evidence, Herd, Lives, Rates, Sweep, Target
 from jcr.core.layout import Sample
 from jcr.core.model import Settings
 from jcr.inference import batches, variates

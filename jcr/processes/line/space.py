@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jcr._arrays import totals
-from jcr.contract import Bound, Values
+from jcr.bound import Bound
+from jcr.contract import Values
 from jcr.parameters.means import dirichlet
 from jcr.processes.line.habitat import Habitat
 

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
-from jcr.contract import Bound, Findings, Values
+from jcr.bound import Bound
+from jcr.contract import Findings, Values
 from jcr.core.derived import Derived
 from jcr.core.quantities import and_total
 from jcr.inference import compiling

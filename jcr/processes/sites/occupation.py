@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jcr.contract import Census, Chance, Evidence, Expected, Lives, Rates
+from jcr.contract import Census, Chance, Evidence, Expected, Rates
 from jcr.core.derived import Derived
 from jcr.core.priors import Prior
 from jcr.inference import variates
@@ -18,7 +18,14 @@ from jcr.likelihoods.multisite import log_empty, log_seen_counts
 from jcr.likelihoods.open_population import histories_and_seen
 from jcr.processes.sites.habitat import Habitat, SiteCounts
 from jcr.processes.sites.site_draws import draw_sites, expected_unseen
-from jcr.processes.turnover import Turnover, densities, draw_turnover, expected_turnover, turnover_counts
+from jcr.processes.turnover import (
+    Comings,
+    Turnover,
+    densities,
+    draw_turnover,
+    expected_turnover,
+    turnover_counts,
+)
 
 # A lognormal rate can overflow when site_sd is large. A prediction that gets here is warned of.
 LARGEST_RATE = 1e15
@@ -192,12 +199,12 @@ def site_census(sampled: Turnover, unsampled: Turnover | None) -> Census:
 
 
 @dataclass(frozen=True)
-class Residents:
+class Residents(Comings):
     """The family's latent counts."""
 
     occupation: Occupation
 
-    def draw(self, key: Array, counts: SiteCounts, rates: Rates, census: Census) -> Census:
+    def draw(self, key: Array, counts: Any, rates: Rates, census: Census) -> Census:
         """Poisson counts add up, and so do the binomial draws of turnover.
 
         So sites of a kind are drawn as one, unless they are reported apart, and the sites to predict are one
@@ -225,9 +232,7 @@ class Residents:
             sampled, Turnover(*(x[..., -1, :] for x in turnover)) if plan.predicts else None
         )
 
-    def expected(
-        self, counts: SiteCounts, rates: Rates, census: Mapping[str, Expected]
-    ) -> dict[str, Expected]:
+    def expected(self, counts: Any, rates: Rates, census: Mapping[str, Expected]) -> dict[str, Expected]:
         caught, lost, shares = (
             counts.by_kind.caught.sum(1),
             counts.by_kind.lost.sum(1),
@@ -244,6 +249,3 @@ class Residents:
                     value=here.value + there.value, variance=here.variance + there.variance
                 )
         return found
-
-    def count(self, lives: Lives, exists: Array, group: Array, groups: int) -> Census:
-        raise NotImplementedError("Sites are simulated block by block, and counted on the way.")

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jcr.contract import Bound, Census, Evidence, Rates, Sweep, Target, Values
+from jcr.bound import Bound
+from jcr.contract import Census, Evidence, Rates, Sweep, Target, Values
 from jcr.errors import InputError
 from jcr.inference import variates
 from jcr.parameters.means import Means

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from jcr.checks import support
-from jcr.contract import Bound, Findings
+from jcr.bound import Bound
+from jcr.contract import Findings
 from jcr.core.model import Review
 from jcr.data.text import counted
 from jcr.likelihoods.movement import panels_needed
 from jcr.processes.line.habitat import Habitat
 from jcr.processes.line.visits import MOST_PANELS, Visits
+from jcr.reviews import open_support
 
 _FEW_MOVERS = 5
 _MOST_DRAWS = 1000
@@ -108,7 +109,7 @@ def review(line: Habitat, centres: Sequence[float] | None, bound: Bound, finding
     sigma = (findings.summary.estimate[None] if findings.draws is None else findings.draws)[
         :, findings.rows("sigma")
     ]
-    warnings, level = support.cautions(bound, counts), cells.level * (not (shared and shared["sigma"]))
+    warnings, level = open_support.cautions(bound, counts), cells.level * (not (shared and shared["sigma"]))
     for i in np.unique(level[cells.free]):
         own, group = Visits(*(x[level == i] for x in visits)), None if (level == i).all() else cells.sets[i]
         warnings += sigma_cautions(line, own, group, sigma[:, i], findings.draws is None)

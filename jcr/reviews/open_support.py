@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jcr.contract import Bound, Findings
+from jcr.bound import Bound
+from jcr.contract import Findings
 from jcr.core.layout import Layout
 from jcr.data.text import counted, listing
 from jcr.likelihoods.open_population import Statistics

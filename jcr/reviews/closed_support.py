@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jcr.checks.closure import closure_tests
-from jcr.contract import Bound, Evidence, Findings
+from jcr.bound import Bound
+from jcr.contract import Evidence, Findings
 from jcr.core.model import Review
 from jcr.core.tally import FEW_RECAPTURES, Tally, loss_remarks
 from jcr.data.text import counted, shown
+from jcr.reviews.closure import closure_tests
 from jcr.status import Status
 
 _LOSSES = "They are taken as removed, not as released unmarked, and N is the size before the first catch."

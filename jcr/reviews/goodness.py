@@ -14,6 +14,9 @@ from jcr.core.layout import Layout, Sample
 
 TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
 LEAST_EXPECTED = 2
+# What answers a failed test.
+TRANSIENTS = 'In cjs, --phi "~since_marking" with --age-classes 0,1 allows for transients'
+TRAP_RESPONSE = 'In cjs, --p "~behaviour" allows for a trap response'
 
 
 class Component(NamedTuple):

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jcr.checks import support
-from jcr.checks.closure import closure_table, spans
-from jcr.checks.goodness import goodness_of_fit
-from jcr.contract import Bound, Findings
+from jcr.bound import Bound
+from jcr.contract import Findings
 from jcr.core.layout import Layout, Sample
 from jcr.core.model import Review
 from jcr.data.text import listing
 from jcr.likelihoods.open_population import Statistics
 from jcr.likelihoods.robust_design import period_of
 from jcr.processes.trapping import SPREAD_NAMES
+from jcr.reviews import open_support
+from jcr.reviews.closure import closure_table, spans
+from jcr.reviews.goodness import goodness_of_fit
 
 
 def tests(layout: Layout, periods: Layout, lengths: Sequence[int], sample: Sample) -> dict[str, pd.DataFrame]:
@@ -31,7 +32,10 @@ def tests(layout: Layout, periods: Layout, lengths: Sequence[int], sample: Sampl
 def review(periods: Layout, lengths: Sequence[int], bound: Bound, findings: Findings) -> Review:
     by_occasion, by_period, _ = findings.evidence.counts.overall
     cells, bayesian = {name: part.cells for name, part in bound.parts.items()}, bound.settings.method != "ml"
-    found = [*support.recaptures(bound, by_occasion), *support.occasions(periods, by_period, "in period")]
+    found = [
+        *open_support.recaptures(bound, by_occasion),
+        *open_support.occasions(periods, by_period, "in period"),
+    ]
     within = np.bincount(period_of(lengths), by_occasion.caught.sum(axis=0))
     total = Statistics(*(x.sum(axis=0) for x in by_period))
     if (total.caught == total.first_caught).all():

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jcr.checks import support
-from jcr.contract import Bound, Findings
+from jcr.bound import Bound
+from jcr.contract import Findings
 from jcr.core.model import Review
 from jcr.core.quantities import Quantity
 from jcr.data.text import counted, listing
@@ -13,6 +13,7 @@ from jcr.inference.summary import Summary
 from jcr.processes.sites import long_study
 from jcr.processes.sites.habitat import Habitat, SiteCounts
 from jcr.processes.sites.occupation import LARGEST_RATE, Occupation
+from jcr.reviews import open_support
 
 _FEW_SITES = 5
 _WIDEST_PREDICTION = 100  # the upper limit, in medians
@@ -75,7 +76,7 @@ def review(occupation: Occupation, bound: Bound, findings: Findings) -> Review:
     habitat, counts = occupation.habitat, findings.evidence.counts
     warnings = [
         *of_sites(habitat, counts),
-        *support.cautions(bound, habitat.by_stratum(counts.by_site)),
+        *open_support.cautions(bound, habitat.by_stratum(counts.by_site)),
         *of_estimates(findings.quantities, findings.summary),
     ]
     if findings.draws is None or occupation.by_occasion:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Comparison:
         fits: Each model's `Fit` by label, the best first.
         warnings: Those of the fits, each with the models that it concerns, and those of the ranking.
     """
+
+    _kind: ClassVar[str] = "comparison"
 
     criterion: str
     c_hat: float | None

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,8 @@ class Fit:
         tables: The model's further tables, by name.
         versions: Of the libraries that made the fit.
     """
+
+    _kind: ClassVar[str] = "fit"
 
     model: Mapping[str, Any]
     priors: Mapping[str, str]

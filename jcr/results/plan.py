@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -19,6 +19,8 @@ class Plan:
         guess: The values that were simulated, at an effort of 1.
         design: The grid as a `Design` for `jcr.study`. Its scenarios are those of `table`.
     """
+
+    _kind: ClassVar[str] = "plan"
 
     target: str
     power: float

@@ -1,5 +1,7 @@
 """One self-contained HTML page for a fit or a study. It holds no script and fetches nothing."""
 
+from __future__ import annotations
+
 import base64
 import io
 import json
@@ -7,7 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 import pandas as pd
@@ -15,11 +17,13 @@ import pandas as pd
 from jcr.data.text import counted
 from jcr.results import files
 from jcr.results.display import as_html, column_uses, strict
-from jcr.results.fit import Fit
 from jcr.results.plots import plot
 from jcr.results.plots.kinds import kinds_of
 from jcr.results.plots.rows import meaning
-from jcr.results.study import Study
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
+    from jcr.results.study import Study
 
 _MOST_OPEN = 30  # rows; a longer table is folded
 _MOST_ROWS = 300  # and past this it is cut
@@ -53,10 +57,10 @@ img { width: 48rem; max-width: 100%; break-inside: avoid }
 Sections = Iterator[tuple[str, str]]  # a heading, and its HTML
 
 
-def write_report(result: Fit | Study, path: Path) -> None:
+def write_report(result: Any, path: Path) -> None:
     """Write the page. Its pointers to CSV files are to those that saving puts beside it."""
     doubts = "".join(f"<li>{escape(text)}</li>" for text in result.warnings)
-    parts = _of_fit(result) if isinstance(result, Fit) else _of_study(result)
+    parts = _of_fit(result) if result._kind == "fit" else _of_study(result)
     sections = {"Warnings": doubts and f"<ul>{doubts}</ul>", **dict(parts)}
     sections["Versions"] = _facts(result.versions)
     anchors = {heading: heading.lower().replace(" ", "-") for heading, body in sections.items() if body}
@@ -128,7 +132,7 @@ def _plots(result: Fit | Study) -> str:
     wanted = [kind for kind in kinds if kind in _PLOTS]
     if "posterior" not in kinds and kinds[0] in ("estimates", "bias", "coverage", "captures"):
         wanted.insert(0, kinds[0])
-    if isinstance(result, Study) and len(result.status) > 1:
+    if result._kind == "study" and len(result.status) > 1:
         wanted.append("status")
     for kind in wanted:
         try:

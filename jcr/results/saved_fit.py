@@ -1,8 +1,10 @@
 """A fit's directory: `fit.json` and `draws.nc` hold it whole, and the tables and report are for people."""
 
-import dataclasses
+from __future__ import annotations
+
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -10,14 +12,17 @@ import xarray as xr
 from jcr.errors import InputError
 from jcr.results import files
 from jcr.results.encoding import decode, encode
-from jcr.results.fit import Fit
 from jcr.results.posterior import to_dataset
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 MANIFEST = "fit.json"
 _VERSION = 2  # which adds the links and the covariances
 _DRAWS = "draws.nc"
 _ALWAYS = ("estimates.csv", "report.html")
-_STORED = [field.name for field in dataclasses.fields(Fit) if field.name != "_draws"]
+_STORED = ["model", "priors", "settings", "data", "status", "criteria", "warnings", "tables", "versions"]
+_STORED += ["_table", "_names", "_links", "_covariance_root", "_predictors"]
 
 
 def check_free(
@@ -71,7 +76,8 @@ def _save_draws(fit: Fit, draws: np.ndarray, path: Path) -> list:
     return [places[column] for column in range(len(groups))]
 
 
-def load_fit(path: Path) -> Fit:
+def read_fit(path: Path) -> dict[str, Any]:
+    """The fields of the `Fit`."""
     content = files.read_manifest(path / MANIFEST, "fit", _VERSION)
     if "table" not in content:
         raise InputError(f"Saving the fit in {path} was cut short. Fit it again, with --overwrite.")
@@ -84,4 +90,4 @@ def load_fit(path: Path) -> Fit:
         flat = {name: x.values.reshape(*x.shape[:2], -1) for name, x in stored.items()}
         draws = np.stack([flat[name][..., i] for name, i in content["places"]], axis=-1)
     content = {"links": None, "covariance_root": None, **content}
-    return Fit(_draws=draws, **{name: decode(content[name.lstrip("_")]) for name in _STORED})
+    return {"_draws": draws, **{name: decode(content[name.lstrip("_")]) for name in _STORED}}

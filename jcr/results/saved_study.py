@@ -1,12 +1,14 @@
 """A study's directory: `study.json`, one `.npz` file for each finished chunk, and tables made from them."""
 
+from __future__ import annotations
+
 import os
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import filelock
 import numpy as np
@@ -15,7 +17,9 @@ from jcr.errors import InputError, ResultWarning
 from jcr.results import files
 from jcr.results.block import Block
 from jcr.results.display import strict
-from jcr.results.study import Study
+
+if TYPE_CHECKING:
+    from jcr.results.study import Study
 
 MANIFEST = "study.json"
 _VERSION = 1
@@ -128,8 +132,8 @@ def read_chunks(path: Path, scenarios: Sequence[int], replicates: int) -> list[C
     return chunks
 
 
-def load_study(path: Path) -> Study:
-    """Open every finished replicate in the directory."""
+def read_study(path: Path) -> dict[str, Any]:
+    """The fields of the `Study`, with every finished replicate in the directory."""
     record = files.read_manifest(path / MANIFEST, "study", _VERSION)
     seconds, reused = record.pop("seconds", {"compile": None, "run": None}), record.pop("reused", 0)
     blocks = [
@@ -153,7 +157,7 @@ def load_study(path: Path) -> Study:
         note = f"This study is unfinished: {done:,} of {total:,} replicates have run. Run it again to resume."
         record["notes"] = [*record.get("notes", ()), note]
         warnings.warn(note, ResultWarning, stacklevel=3)
-    return Study(_record=record, _blocks=blocks, seconds=seconds, reused=reused)
+    return {"_record": record, "_blocks": blocks, "seconds": seconds, "reused": reused}
 
 
 def save_study(study: Study, directory: str | os.PathLike[str]) -> None:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,8 @@ class Study:
         reused: The replicates taken from an earlier run.
         seconds: Wall time spent on `compile`, and on all else, `run`.
     """
+
+    _kind: ClassVar[str] = "study"
 
     _record: Mapping[str, Any]
     _blocks: Sequence[Block]

@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jcr.errors import InputError
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
-from jcr.results.plots.kinds import kinds_of
+from jcr.results.plots.kinds import kind_of, kinds_of
 
 __all__ = ["plot"]
 
@@ -38,7 +37,7 @@ def plot(result: Any, kind: str | None = None, **options: Any) -> Figure:
     _check_size(common["size"])
 
     figure = canvas.Picture()
-    if isinstance(result, Fit):
+    if kind_of(result) == "fit":
         canvas.note(figure, rows.doubt(result))
     kinds[kind](figure, result, **options)
     canvas.finish(figure, **common)

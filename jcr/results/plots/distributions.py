@@ -1,17 +1,21 @@
 """Whole posteriors: their shapes, traces and correlations."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jcr.data.text import listing, shown
 from jcr.errors import InputError
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
 from jcr.results.posterior import import_arviz
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 _BINS = 45
 _MOST_CORRELATED = 40

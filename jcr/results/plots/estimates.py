@@ -1,17 +1,21 @@
 """Estimates with their intervals: by occasion, by site, or one under another."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jcr.data.text import shown
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 RATES = ("p", "c", "phi", "entry")
 _BETWEEN = (

@@ -1,15 +1,14 @@
 """Which plots a result has. That depends on its quantities and tables, and never on its model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from jcr.errors import InputError
-from jcr.results.comparison import Comparison
-from jcr.results.fit import Fit
-from jcr.results.plan import Plan
 from jcr.results.plots import (
     distributions,
     estimates,
@@ -21,26 +20,34 @@ from jcr.results.plots import (
     space,
     tables,
 )
-from jcr.results.study import Study
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
+    from jcr.results.study import Study
 
 Kinds = dict[
     str, Callable[..., None]
 ]  # each takes a figure, the result and its options; the first is the default
 
 
+def kind_of(result: Any) -> str | None:
+    """Such as "fit". Results import their plots, so plots know them by this word and not by class."""
+    return getattr(result, "_kind", None)
+
+
 def kinds_of(result: Any) -> tuple[Any, Kinds]:
     """The result as its plots take it, and those plots."""
-    if isinstance(result, Fit):
+    if kind_of(result) == "fit":
         return result, _of_fit(result)
-    if isinstance(result, Study):
+    if kind_of(result) == "study":
         return result, _of_study(result)
-    if isinstance(result, Plan):
+    if kind_of(result) == "plan":
         return result, {"planning": planning.curves}
     if isinstance(result, pd.DataFrame) and sensitivity.is_sensitivity(result):
         return result, {"sensitivity": sensitivity.sensitivity}
-    result = result.fits if isinstance(result, Comparison) else result
+    result = result.fits if kind_of(result) == "comparison" else result
     fits = list(result.values()) if isinstance(result, Mapping) else result
-    if isinstance(fits, list | tuple) and fits and all(isinstance(fit, Fit) for fit in fits):
+    if isinstance(fits, list | tuple) and fits and all(kind_of(fit) == "fit" for fit in fits):
         named = {str(name): fit for name, fit in result.items()} if isinstance(result, Mapping) else None
         return named or several.labelled(fits), _of_several(fits)
     raise InputError(

@@ -1,13 +1,19 @@
 """A plan's chance of meeting its target, against fieldwork and against cost."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jcr.errors import InputError
-from jcr.results.plan import Plan
 from jcr.results.plots import canvas
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.scenarios import Z
+
+if TYPE_CHECKING:
+    from jcr.results.plan import Plan
 
 _VARIED = {"effort": "Effort on each occasion", "occasions": "Occasions", "sites": "Sites", "cost": "Cost"}
 

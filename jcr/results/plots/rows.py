@@ -1,15 +1,19 @@
 """Picking rows of a fit's summary or a study's metrics, and the words that go with them."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jcr.data.text import label, listing, shown
 from jcr.errors import InputError
-from jcr.results.fit import Fit
 from jcr.results.plots.canvas import Picture, note
 from jcr.status import MEANING
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 Choice = Any  # None for all, one label, or a list of them
 TOTAL = "total"

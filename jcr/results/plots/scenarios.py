@@ -1,7 +1,9 @@
 """A study's measures by scenario, with their Monte Carlo error."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ from jcr.errors import InputError
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
-from jcr.results.study import Study
+
+if TYPE_CHECKING:
+    from jcr.results.study import Study
 
 Z = 1.96
 _AXES = {

@@ -1,17 +1,22 @@
 """Several fits in one picture, to compare their priors or models."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from jcr.data.text import listing, shown
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.distributions import shapes
 from jcr.results.plots.rows import Choice
 
-Fits = Mapping[str, Fit]
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
+
+Fits = Mapping[str, "Fit"]
 _MOST_FITS = 30
 
 

@@ -1,13 +1,19 @@
 """Where the animals are: by site and occasion, their activity centres, and how far they range."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from jcr.data.text import shown
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 _MOST_MAPS = 4
 

@@ -1,13 +1,19 @@
 """Pictures of a fit's further tables: sequential estimates, their risk, and residuals."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from jcr.data.text import shown
-from jcr.results.fit import Fit
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
+
+if TYPE_CHECKING:
+    from jcr.results.fit import Fit
 
 _MOST_HISTORIES = 63  # six occasions; with more, only the largest residuals are named
 _NAMED = 3

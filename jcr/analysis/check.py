@@ -129,10 +129,10 @@ def _simulate(
         key = jax.random.fold_in(jax.random.key(np.uint32(seed), impl="threefry2x32"), estimator.attempts)
         how = Replicator(estimator.bound, sample), estimate.extra.values, replicates, key
         if settings.method == "ml":
-            name, (table, remarks) = "bootstrap", overdispersion(estimator, *how)
+            tables, remarks = overdispersion(estimator, *how)
         else:
-            name, (table, remarks) = "predictive", predictive_checks(*how, settings.level)
-    return fit, {name: table}, [*doubts, *remarks]
+            tables, remarks = predictive_checks(*how, settings.level)
+    return fit, tables, [*doubts, *remarks]
 
 
 def _failed(tables: Mapping[str, pd.DataFrame]) -> list[str]:

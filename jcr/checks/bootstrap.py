@@ -58,7 +58,7 @@ def _deviance(method: MaximumLikelihood, sample: Sample) -> tuple[Array, Array]:
 
 def overdispersion(
     method: MaximumLikelihood, replicator: Replicator, values: Values, replicates: int, key: Any
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """c-hat is the deviance of the data over the mean of those of data that the fitted model made."""
 
     def one(new: Sample, i: Array) -> tuple[Array, Array]:
@@ -70,15 +70,13 @@ def overdispersion(
     found = compiling.jit(lambda key, x: replicator.each(one, key, x))(key, repeated)
     (deviance, converged), complete = jax.tree.map(np.asarray, found)
     if not converged[0]:
-        return pd.DataFrame(), [
-            "The bootstrap cannot refit these data. The hmc method gives predictive checks."
-        ]
+        return {}, ["The bootstrap cannot refit these data. The hmc method gives predictive checks."]
     observed, new = deviance[0], deviance[1:][(converged & complete)[1:]]
     doubts = []
     if failed := replicates - len(new):
         doubts.append(f"{failed:,} of the {replicates:,} refits did not converge, and are left out of c-hat.")
     if len(new) < 2 or new.mean() < 1e-3:
-        return pd.DataFrame(), [*doubts, "The model leaves no deviance to measure overdispersion by."]
+        return {}, [*doubts, "The model leaves no deviance to measure overdispersion by."]
     c_hat = observed / new.mean()
     row = {
         "replicates": len(new),
@@ -93,4 +91,4 @@ def overdispersion(
             f"The deviance is larger than the model explains (p = {row['p_value']:.3f}). If the tests point "
             f"to no fault in its structure, compare models with c_hat {c_hat:.2f}."
         )
-    return pd.DataFrame([row]), doubts
+    return {"bootstrap": pd.DataFrame([row]), "deviances": pd.DataFrame({"deviance": new})}, doubts

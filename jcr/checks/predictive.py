@@ -16,11 +16,12 @@ _SURPRISING = 0.025  # in either tail of a count, or the upper tail of a table's
 
 def predictive_checks(
     replicator: Replicator, values: Values, replicates: int, key: Any, level: float
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Compare the data with one replicate for each of `replicates` of the draws.
 
     A table is measured by Freeman and Tukey's Σ (√count - √expected)², where the expected counts are the
     mean over the replicates and the data. `p_value` is the share of replicates above the data, ties halved.
+    The table `cells` has the counts within those tables that vary.
     """
     groups, draws = len(replicator.bound.layout.groups), len(next(iter(values.values())))
     chosen = {name: x[np.arange(replicates) * draws // replicates] for name, x in values.items()}
@@ -31,7 +32,7 @@ def predictive_checks(
 
     simulated, complete = compiling.jit(lambda key, x: replicator.each(measure, key, x))(key, chosen)
     complete = np.asarray(complete)
-    rows, doubts = [], []
+    rows, cells, doubts, tails = [], [], [], [(1 - level) / 2, (1 + level) / 2]
     if failed := int(np.sum(~complete)):
         doubts.append(
             f"In {failed:,} of the {replicates:,} draws almost no animal would ever be seen. Those are left "
@@ -40,20 +41,21 @@ def predictive_checks(
     for name, (observed, *causes) in features(replicator.sample, groups).items():
         both = np.concatenate([np.asarray(observed)[None], np.asarray(simulated[name])[complete]])
         if both.ndim > 1:
+            flat = both.reshape(len(both), -1)
+            varying = flat[:, np.ptp(flat, axis=0) > 0]
+            cells += [(name, x[0], x[1:].mean(), *np.quantile(x[1:], tails)) for x in varying.T]
             both = ((np.sqrt(both) - np.sqrt(both.mean(axis=0))) ** 2).reshape(len(both), -1).sum(axis=1)
         if np.allclose(both, both[0]):  # the model takes it as given
             continue
         observed, new = both[0], both[1:]
         p_value = np.mean(np.where(np.isclose(new, observed), 0.5, new > observed))
-        rows.append(
-            (name, observed, new.mean(), *np.quantile(new, [(1 - level) / 2, (1 + level) / 2]), p_value)
-        )
+        rows.append((name, observed, new.mean(), *np.quantile(new, tails), p_value))
         for tail, cause in zip((p_value, 1 - p_value), causes, strict=True):
             if cause and tail < _SURPRISING:
                 doubts.append(
                     f"The model rarely gives data like these in '{name}': {observed:.4g} against about "
                     f"{new.mean():.4g} (p = {p_value:.3f}). Look for {cause}."
                 )
-    return pd.DataFrame(
-        rows, columns=["statistic", "observed", "expected", "lower", "upper", "p_value"]
-    ), doubts
+    columns = ["statistic", "observed", "expected", "lower", "upper"]
+    tables = pd.DataFrame(rows, columns=[*columns, "p_value"]), pd.DataFrame(cells, columns=columns)
+    return dict(zip(("predictive", "cells"), tables, strict=True)), doubts

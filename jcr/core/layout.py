@@ -127,14 +127,20 @@ def observe(data: Captures, by: Sequence[str]) -> tuple[Layout, Sample]:
     return layout, Sample(data.histories, data.freq.astype(float), data.lost, group, site, died=data._died)
 
 
-def distinct(sample: Sample) -> Sample:
-    """Merge the rows of real data that have the same group, fate and history. They come sorted by group."""
+def alike_rows(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """The first of each set of rows that have the same group, fate and history, and the set of each row."""
     parts = [np.packbits(np.column_stack([sample.lost, sample.histories]), axis=1)]
     for x in (sample.died, None if sample.site is None else sample.site * sample.histories):
         parts += [] if x is None else [x.astype(np.int32).reshape(len(x), -1).view(np.uint8)]
     packed = np.ascontiguousarray(np.hstack(parts))
     history = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
     _, first, index = np.unique(sample.group * len(history) + history, return_index=True, return_inverse=True)
+    return first, index
+
+
+def distinct(sample: Sample) -> Sample:
+    """Merge the rows of real data that are alike. They come sorted by group."""
+    first, index = alike_rows(sample)
     return sample.rows(first)._replace(freq=np.bincount(index, sample.freq))
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jcr.core.layout import Layout, Sample, observe
 from jcr.core.lazy import AnyArray
+from jcr.core.pointwise import PointwiseLikelihood
 from jcr.core.priors import Prior
 from jcr.core.quantities import Quantity
 from jcr.data.captures import Captures
@@ -52,6 +53,8 @@ class Review:
     predictors: Mapping[str, Any] = field(default_factory=dict)  # for `Fit.predict`: JSON data and arrays
     # (quantities, any): times its transpose, it gives the covariances of estimates that have no draws
     covariance_root: np.ndarray | None = None
+    floors: np.ndarray | None = None  # (quantities,) under which no confidence limit of a count may fall
+    pointwise: PointwiseLikelihood | None = None
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class Top(NamedTuple):
     slopes: Float[Array, "quantity coordinate"]
     curved: optimise.Curvature
     noise: Float[Array, "quantity source"]  # the sd of counts given the parameters, by independent source
+    floors: Float[Array, " quantity"]  # the animals known to exist
 
 
 class MaximumLikelihood(Method):
@@ -156,7 +157,8 @@ class MaximumLikelihood(Method):
             # A single fit shows where the search stopped on a ridge, and warns. A study must not score it.
             table = jnp.where((screened != Status.OK) | (confounded & study), jnp.nan, table)
         flags = confounded, errors.at_boundary & ~confounded
-        extra = Top(self.values(top.point), top.value, errors.parameters, *flags, slopes, curved, noise)
+        kept = slopes, curved, noise, jnp.maximum(known, least)
+        extra = Top(self.values(top.point), top.value, errors.parameters, *flags, *kept)
         status = jnp.where(screened == Status.OK, status, screened)
         return Estimate(without_chains(*table), status, extra=None if study else extra)
 
@@ -240,6 +242,7 @@ class MaximumLikelihood(Method):
             {**own.tables, **({"not_estimable": table} if flagged else {})},
             predictors=predictors,
             covariance_root=np.hstack([top.slopes @ directions * np.sqrt(scales.clip(0)), top.noise]),
+            floors=top.floors,
         )
 
     def _criteria(self, evidence: Evidence, top: Top) -> dict[str, Any]:

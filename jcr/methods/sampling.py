@@ -102,7 +102,7 @@ class Sampler(Method):
         own = self.reviewed(
             Findings(statistics, self.quantities, estimate.summary, flat, values, sample=sample)
         )
-        found, doubts = criteria.finish(bound, statistics, prepared, sample)
+        found, doubts, pointwise = criteria.finish(bound, statistics, prepared, sample)
         exists = bound.family.decay is None or np.isfinite(estimate.summary.median).all()
         return replace(
             own,
@@ -110,4 +110,5 @@ class Sampler(Method):
             criteria=found if exists else {},
             priors=bound.priors(),
             predictors=bound.predictors(),
+            pointwise=pointwise,
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from jcr.data.text import label, listing, shown
 from jcr.errors import InputError
 from jcr.results.plots.canvas import Picture, note
+from jcr.results.words import meaning
 from jcr.status import MEANING
 
 if TYPE_CHECKING:
@@ -18,34 +19,10 @@ if TYPE_CHECKING:
 Choice = Any  # None for all, one label, or a list of them
 TOTAL = "total"
 
-_MEANINGS = {
-    "N": "Population size",
-    "N_t": "Animals present",
-    "N_site": "Animals in the site",
-    "N_site_t": "Animals present",
-    "recruits": "New animals",
-    "departures": "Animals leaving",
-    "p": "Capture probability",
-    "c": "Recapture probability",
-    "phi": "Survival",
-    "entry": "Share entering",
-    "occupied": "Chance of being occupied",
-    "sigma": "Movement scale",
-}
-_UNITS = {
-    "sigma": "{}",
-    "density": "animals per {}",
-    "density_t": "animals per {}",
-    "density_site": "animals per {}",
-    "phi": "per {}",
-}
 
-
-def meaning(quantity: str, unit: str | None = None) -> str:
-    """An axis label, such as 'Movement scale, sigma (m)'."""
-    name = quantity.partition("[")[0]
-    words = f"{_MEANINGS[name]}, {shown(quantity)}" if name in _MEANINGS else shown(quantity)
-    return words if unit is None else f"{words} ({_UNITS.get(name, '{}').format(unit)})"
+def axis_name(fit: Fit, quantity: str, unit: str | None = None) -> str:
+    """An axis label for one of a fit's quantities."""
+    return meaning(quantity, unit, {name for name, _ in fit._names})
 
 
 def as_list(choice: Choice) -> list[str]:

@@ -1,0 +1,1 @@
+"""Animals with activity centres in the plane, and detectors among them."""

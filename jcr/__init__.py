@@ -12,7 +12,7 @@ from jcr.errors import InputError, ResultWarning
 __version__ = "0.2.0"
 
 if _TYPE_CHECKING:
-    from jcr import likelihoods
+    from jcr import extend, likelihoods
     from jcr.analysis.check import check
     from jcr.analysis.compare import compare
     from jcr.analysis.fit import fit
@@ -37,6 +37,10 @@ if _TYPE_CHECKING:
     from jcr.data.reading import read
     from jcr.families.cjs import CJS
     from jcr.families.closed import Closed
+    from jcr.families.fates import KnownFate, LiveDead, Recovery
+    from jcr.families.multistate import Multistate
+    from jcr.families.pradel import Pradel
+    from jcr.families.removal import Removal
     from jcr.families.jolly_seber import JollySeber
     from jcr.families.movement import Movement
     from jcr.families.multisite import Multisite
@@ -51,7 +55,7 @@ if _TYPE_CHECKING:
     from jcr.studies.running import study
     from jcr.studies.simulating import simulate
 
-_MODULES = {"datasets": "data.datasets", "likelihoods": "likelihoods"}
+_MODULES = {"datasets": "data.datasets", "extend": "extend", "likelihoods": "likelihoods"}
 _HOMES = {
     "Captures": "data.captures",
     "Counts": "data.counts",
@@ -88,6 +92,7 @@ __all__ = [
     "Jolly",
     "JollySeber",
     "LogLinear",
+    "KnownFate", "LiveDead", "Recovery", "Multistate", "Pradel", "Removal", "extend",
     "Movement",
     "Multisite",
     "Petersen",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcr.checks.features import of_captures
+from jcr.reviews.features import of_captures
 from jcr.checks.replication import Replicator
 from jcr.contract import Values
 from jcr.core.layout import Sample

@@ -121,6 +121,8 @@ class Model(ABC):
     _name: ClassVar[str]
     _methods: ClassVar[tuple[str, ...]]  # the default comes first
     _abundance: ClassVar[bool] = True  # it estimates N
+    _takes: ClassVar[tuple[str, ...]] = ("live",)  # kinds of study. A file is read as the first, if it can be
+    _own_code: ClassVar[bool] = False  # a user wrote it, and may change it unnoticed
 
     @property
     def _open(self) -> bool:
@@ -129,6 +131,10 @@ class Model(ABC):
 
     def _options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(self)}  # type: ignore[arg-type]
+
+    def _adapted(self, data: Captures | Counts) -> Captures | Counts:
+        """The data as this model understands them, where they could be read in more than one way."""
+        return data
 
     def _likelihood(self) -> Mapping[str, Any]:
         """The options that change what the likelihood is a probability of. Ranked models must agree."""

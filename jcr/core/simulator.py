@@ -26,6 +26,14 @@ class Simulated(NamedTuple):
     complete: AnyArray = True  # False if more animals were drawn than the sample has rows for
 
 
+class Fieldwork(NamedTuple):
+    """What `jcr.plan` needs to know of a simulator, by the names of its values."""
+
+    effort: str = "p"  # what more effort raises: a probability, or `marked`
+    survival: str | None = None  # what may drop
+    answer: str | None = None  # what a plan is about if there is no N, unless that is survival
+
+
 class Simulator(ABC):
     """Draws data sets for scenarios that share their shapes.
 
@@ -35,12 +43,20 @@ class Simulator(ABC):
 
     structure: ClassVar[tuple[str, ...]] = ("occasions", "groups", "sampled", "covariates")
     parameters: ClassVar[tuple[str, ...]]
+    fieldwork: ClassVar[Fieldwork] = Fieldwork()
 
     layout: Layout
     quantities: Sequence[Quantity]
 
     @abstractmethod
     def __init__(self, scenarios: Sequence[Scenario]) -> None: ...
+
+    @classmethod
+    def from_pilot(cls, values: Mapping[str, float], data: Mapping[str, Any]) -> dict[str, Any]:
+        """What a plan takes from a pilot's estimates and data, beyond the means of its rates."""
+        if "marked" not in cls.parameters or "N" in cls.parameters:
+            return {}
+        return {"marked": max(1, round(data["animals"] / data["occasions"]))}
 
     @abstractmethod
     def simulate(self, key: AnyArray, scenario: AnyArray) -> Simulated:

@@ -47,6 +47,9 @@ class FamilyModel(Model):
     _built_in: ClassVar[tuple[str, ...]] = ("time",)  # names that the default formulas need
     _optional: ClassVar[tuple[str, ...]] = ()  # built-in names that yield to a user's column
     _by_animal: ClassVar[bool] = False  # may formulas have covariates of individuals?
+    _least_occasions: ClassVar[int] = 2
+    _varied: ClassVar[tuple[str, ...]] = ()  # the parameters whose formulas `compare` varies
+    _usual: ClassVar[tuple[str, ...]] = ("1", "time")  # and what it tries for each
 
     def __post_init__(self) -> None:
         for name in self._formulas:
@@ -93,7 +96,7 @@ class FamilyModel(Model):
         """Refuse what could be simulated but not fitted, such as too few occasions."""
 
     def _bind(self, layout: Layout, settings: Settings) -> Bound:
-        layout.need_occasions(self._name, 2)
+        layout.need_occasions(self._name, self._least_occasions)
         return Bound(self._family(layout, settings), layout, settings, self._choices)
 
     def _estimator(self, layout: Layout, settings: Settings) -> Estimator:
@@ -133,8 +136,12 @@ class FamilyModel(Model):
                     raise InputError(
                         "Write trend for a slope over time, or time for a value on each occasion."
                     )
-                if not any(owners[:3]) and (name not in self._optional or name in data.traits):
+                if not any(owners[:3]) and not self._is_built_in(data, name):
                     yield formula_, name, trait(data, name)
+
+    def _is_built_in(self, data: Captures | Counts, name: str) -> bool:
+        """Whether the family itself gives a name its values, as no column of animals does."""
+        return name in self._optional and not find_column(data.traits, name)
 
     def _groups(self, data: Captures | Counts, by: Sequence[str]) -> list[str]:
         """A column of numbers makes groups only if it has two values, or the user says that it should."""
@@ -171,16 +178,36 @@ class FamilyModel(Model):
         sample = sample._replace(
             covariates=np.column_stack([x.to_numpy(float) for _, x in measured.values()])
         )
-        self._check_strata(sample, list(measured))
+        self._check_strata(layout, sample, list(measured))
         return replace(layout, covariates=tuple(measured), variables=variables), sample
 
-    def _check_strata(self, sample: Sample, names: Sequence[str]) -> None:
-        rows, occasions = sample.histories.shape
-        if rows * occasions > _MOST_CELLS:
+    def _cells_of_each(self, layout: Layout) -> int:
+        """The size of one stratum's arrays."""
+        return layout.occasions
+
+    def _check_strata(self, layout: Layout, sample: Sample, names: Sequence[str]) -> None:
+        rows, most = len(sample.freq), _MOST_CELLS // self._cells_of_each(layout)
+        if rows > most:
             raise InputError(
-                f"{rows:,} histories of {occasions:,} occasions are past the limit with covariates of "
-                f"individuals, {_MOST_CELLS:,} cells. Cut {names[0]} into classes."
+                f"{rows:,} histories of {layout.occasions:,} occasions are past the limit with covariates of "
+                f"individuals, which is {most:,}. Cut {names[0]} into classes."
             )
+
+    def _candidates(
+        self, data: Captures | Counts, by: Sequence[str], settings: Settings
+    ) -> Mapping[str, Problem]:
+        """Each varied parameter as usual or as given, and with groups also by group, crossed with time or not."""
+        if not self._varied:
+            return super()._candidates(data, by, settings)
+        groups = self._groups(data, by)
+        crossed = "*".join(map(quoted, groups))
+        usual = [*self._usual, *([crossed, f"time*{crossed}"] if groups else [])]
+        choices = (dict.fromkeys([*usual, getattr(self, x).removeprefix("~")]) for x in self._varied)
+        variants: Iterator[Any] = (dict(zip(self._varied, chosen, strict=True)) for chosen in product(*choices))
+        return {
+            " ".join(f"{name}({x})" for name, x in own.items()): replace(self, **own)._prepare(data, groups, settings)
+            for own in variants
+        }
 
 
 def is_quantity(name: str, values: pd.Series, formula: Formula) -> bool:
@@ -198,19 +225,8 @@ class OpenModel(FamilyModel):
     intervals: Sequence[float] | str | None = timing()
     priors: Any = given_priors("p=beta(2, 8)")
 
+    _varied: ClassVar[tuple[str, ...]] = ("phi", "p")
+
     def __post_init__(self) -> None:
         self._set("intervals", check_timing(self.intervals))
         super().__post_init__()
-
-    def _candidates(
-        self, data: Captures | Counts, by: Sequence[str], settings: Settings
-    ) -> Mapping[str, Problem]:
-        """p and phi each constant or by time, and given groups also by group, crossed with time or not."""
-        groups = self._groups(data, by)
-        crossed = "*".join(map(quoted, groups))
-        usual = ["1", "time", *([crossed, f"time*{crossed}"] if groups else [])]
-        choices = (dict.fromkeys([*usual, own.removeprefix("~")]) for own in (self.phi, self.p))
-        return {
-            f"phi({phi}) p({p})": replace(self, phi=phi, p=p)._prepare(data, groups, settings)
-            for phi, p in product(*choices)
-        }

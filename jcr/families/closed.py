@@ -15,6 +15,7 @@ from jcr.core.derived import Derived
 from jcr.core.layout import Layout, Sample
 from jcr.core.model import Estimator, Problem, Settings
 from jcr.core.options import check_switch, formula, given_priors, option, switch
+from jcr.core.priors import Prior
 from jcr.core.simulator import Scenario, planned_layout
 from jcr.core.tally import observe_tally
 from jcr.data.captures import Captures
@@ -69,6 +70,7 @@ class Closed(FamilyModel):
     _other_priors: ClassVar[tuple[str, ...]] = ("N", *SPREAD_NAMES)
     _built_in: ClassVar[tuple[str, ...]] = ("time", *BEHAVIOUR)
     _by_animal: ClassVar[bool] = True
+    _usual_p: ClassVar[Prior] = USUAL_P
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,11 +86,11 @@ class Closed(FamilyModel):
     def _family(self, layout: Layout, settings: Settings) -> Family:
         groups, times = axes.groups(layout, merged=False), axes.occasions(layout)
         times = replace(times, keys=list(times.table), live=layout.sampled)  # any factor makes classes of p
-        p = Parameter("p", (groups, times), prior=USUAL_P)
+        p = Parameter("p", (groups, times), prior=self._usual_p)
         if behaviour := any(name in BEHAVIOUR for name in self._formula("p").names):
             p = replace(p, axes=(*p.axes, MARKED), live=trapping.possible(layout.sampled))
         prior = self.priors.get("N", JEFFREYS)
-        sums = Sums(Cells(p, layout, self._choices), layout.sampled, prior, self.priors.get("p", USUAL_P))
+        sums = Sums(Cells(p, layout, self._choices), layout.sampled, prior, self.priors.get("p", self._usual_p))
         conditional = self.conditional or bool(sums.p.individuals)
         size = (Conditional if conditional else Abundance)(prior, len(groups), profiled=not conditional)
 
@@ -118,7 +120,7 @@ class Closed(FamilyModel):
             decay=closed_support.decay,
             screen=closed_support.screen,
             review=closed_support.review,
-            sample_size=lambda bound, evidence: int(evidence.counts.seen.sum()),
+            sample_size=lambda bound, evidence: int(evidence.counts.seen.sum() * layout.sampled.sum()),
             tests=partial(closure_tests, layout),
             identified=True,
             given_seen=True,
@@ -184,7 +186,7 @@ class Closed(FamilyModel):
         groups = self._groups(data, by)
         return {name: x for name, x in super()._measured(data, by).items() if x[1].name not in groups}
 
-    def _check_strata(self, sample: Sample, names: Sequence[str]) -> None:
+    def _check_strata(self, layout: Layout, sample: Sample, names: Sequence[str]) -> None:
         strata = len(np.unique(np.column_stack([sample.group, sample.covariates]), axis=0))
         if strata > _MOST_STRATA:
             raise InputError(

@@ -10,7 +10,7 @@ from jcr.contract import Family
 from jcr.core.layout import Layout
 from jcr.core.model import Review, Settings
 from jcr.core.options import formula
-from jcr.core.simulator import Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout
 from jcr.families.base import OpenModel
 from jcr.methods.simulation import Simulation, design_keys
 from jcr.parameters import axes
@@ -83,6 +83,7 @@ class OpenPopulation(Simulation):
     """N animals in each group enter, survive and are caught."""
 
     structure, parameters = design_keys(DEMOGRAPHY, ["intervals"], ["N"])
+    fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first = scenarios[0]

@@ -19,7 +19,7 @@ from jcr.core.links import POSITIVE, SHARES
 from jcr.core.model import Problem, Settings
 from jcr.core.options import formula, option, whole_number
 from jcr.core.priors import Prior
-from jcr.core.simulator import Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
 from jcr.data.sites import Sites
@@ -177,6 +177,7 @@ class MovingPopulation(Simulation):
     structure, parameters = design_keys(
         DEMOGRAPHY, ("intervals", "stretches", "length", "edges"), ("N", "sigma", "centre_share", "clusters")
     )
+    fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         layout, edges = planned_layout(scenarios[0]), _edges(scenarios[0])

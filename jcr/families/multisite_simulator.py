@@ -15,7 +15,7 @@ from jcr.core.layout import Layout, Sample
 from jcr.core.links import POSITIVE, PROBABILITY, REAL
 from jcr.core.options import whole_number
 from jcr.core.quantities import Quantity, block
-from jcr.core.simulator import Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout
 from jcr.data import limits
 from jcr.data.sites import Sites
 from jcr.errors import InputError
@@ -46,6 +46,7 @@ class SitePopulation(Simulation):
         ("intervals", "sites", "skipped", "area", "unsampled", "inhabited"),
         ("site_mu", "expected_N", "site_sd", "site_precision", "occupancy"),
     )
+    fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first = scenarios[0]

@@ -64,15 +64,16 @@ def describe_model(model: Any) -> dict[str, Any]:
 
 
 def has_own_priors(model: Model) -> bool:
-    """Whether a prior is a NumPyro object that text cannot describe."""
-    return any(prior.family == "custom" for prior in (model._options().get("priors") or {}).values())
+    """Whether text cannot describe the model: it is a user's own, or a prior is a NumPyro object."""
+    return model._own_code or any(prior.family == "custom" for prior in (model._options().get("priors") or {}).values())
 
 
 def timetable(model: Model) -> dict[str, Any]:
-    """The options of a model that say when sampling happens, which its simulator needs too."""
-    found = {name: x for name in ("intervals", "periods") if (x := model._options().get(name)) is not None}
+    """The options of a model that shape the data, such as when sampling happens. Its simulator needs them too."""
+    shaping = ("intervals", "periods", "brownie", "unobservable")
+    found = {name: x for name in shaping if (x := model._options().get(name)) not in (None, False)}
     for name, x in found.items():
-        if isinstance(x, str):
+        if isinstance(x, str) and name in shaping[:2]:
             raise InputError(f"Simulated data have no dates, so {name} must be a list of numbers, not {x}.")
     return plain(found)
 

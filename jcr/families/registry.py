@@ -9,13 +9,19 @@ from typing import Any
 from jcr.errors import InputError
 
 # name: (model, simulator), each as "module:class" under jcr
-_FAMILIES = {
+_FAMILIES: dict[str, tuple[Any, Any]] = {
     "jolly-seber": ("families.jolly_seber:JollySeber", "families.jolly_seber:OpenPopulation"),
     "cjs": ("families.cjs:CJS", "families.cjs:MarkedPopulation"),
     "robust": ("families.robust:Robust", "families.robust:RobustPopulation"),
     "multisite": ("families.multisite:Multisite", "families.multisite_simulator:SitePopulation"),
     "movement": ("families.movement:Movement", "families.movement:MovingPopulation"),
     "closed": ("families.closed:Closed", "families.closed:ClosedPopulation"),
+    "multistate": ("families.multistate:Multistate", "families.multistate:StatePopulation"),
+    "known-fate": ("families.fates:KnownFate", "families.fates:WatchedPopulation"),
+    "recovery": ("families.fates:Recovery", "families.fates:RingedPopulation"),
+    "live-dead": ("families.fates:LiveDead", "families.fates:EncounteredPopulation"),
+    "pradel": ("families.pradel:Pradel", "families.pradel:GrowingPopulation"),
+    "removal": ("families.removal:Removal", "families.removal:DepletedPopulation"),
     "sequential": ("classical.sequential:Sequential", None),
     "loglinear": ("classical.loglinear:LogLinear", None),
     "petersen": ("classical:Petersen", None),
@@ -28,11 +34,21 @@ _FAMILIES = {
     "jackknife": ("classical:Jackknife", None),
     "jolly": ("classical:Jolly", None),
 }
-MODELS = tuple(_FAMILIES)
+MODELS = _FAMILIES.keys()  # which grows with `register`
 MODEL_CLASSES = {model.split(":")[1]: name for name, (model, _) in _FAMILIES.items()}
 
 
-def _load(path: str) -> Any:
+def register(name: Any, model: type, simulator: type) -> None:
+    """Name a user's own family, in place of any earlier one of theirs."""
+    built_in = usual_name(name) in MODEL_CLASSES.values()
+    if not isinstance(name, str) or not re.fullmatch("[a-z][a-z0-9-]{0,39}", name) or built_in:
+        raise InputError(f"A family needs a name of small letters, digits and hyphens that jcr lacks, not {name!r}.")
+    _FAMILIES[name] = model, simulator
+
+
+def _load(path: Any) -> Any:
+    if not isinstance(path, str):
+        return path
     module, name = path.split(":")
     return getattr(import_module(f"jcr.{module}"), name)
 
@@ -51,7 +67,7 @@ def _nearest(word: Any, names: Iterable[str]) -> str:
 
 def model_class(name: Any) -> Any:
     """The class of the model with this name."""
-    if (name := usual_name(name)) not in MODELS:
+    if not isinstance(name, str) or (name := usual_name(name)) not in MODELS:
         hint = _nearest(name, [*MODELS, "popan"])
         raise InputError(f"There is no model {name!r}.{hint} The models are {', '.join(MODELS)}.")
     return _load(_FAMILIES[name][0])

@@ -14,7 +14,7 @@ from jcr.core.derived import Derived
 from jcr.core.layout import Layout
 from jcr.core.model import Problem, Settings
 from jcr.core.options import check_intervals, formula, option, timing
-from jcr.core.simulator import Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
 from jcr.data.schedule import check_rule
@@ -248,6 +248,7 @@ class RobustPopulation(Responsive):
     """
 
     structure, parameters = design_keys((*DEMOGRAPHY, *_MOVES), ("intervals", "periods"), ("N", *RESPONSE))
+    fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first = scenarios[0]

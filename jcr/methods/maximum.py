@@ -216,6 +216,7 @@ class MaximumLikelihood(Method):
             statistics,
             self.quantities,
             estimate.summary,
+            values=top.values,
             flags=(top.confounded, top.at_boundary),
             sample=sample,
         )

@@ -153,6 +153,17 @@ def occasions(layout: Layout, gaps: np.ndarray | None = None, clocks: Sequence[s
     return Axis("occasion", table, [(t,) for t in numbers.tolist()], tuple(clocks))
 
 
+def recaptures(layout: Layout, times: Axis) -> Axis:
+    """Nobody can be recaptured on the first sampled occasion."""
+    return times.only(layout.sampled & (np.cumsum(layout.sampled) > 1))
+
+
+def watched(layout: Layout, times: Axis) -> Axis:
+    """The intervals from the first sampled occasion to the last. Nobody is seen to survive any other."""
+    begun, unfinished = np.cumsum(layout.sampled) > 0, np.cumsum(layout.sampled[::-1])[::-1] > 0
+    return intervals(times).only(begun[:-1] & unfinished[1:])
+
+
 def intervals(times: Axis) -> Axis:
     """An interval has the number and the covariates of the occasion that starts it."""
     return replace(times, unit="interval", table=times.table.iloc[:-1], labels=times.labels[:-1], live=None)

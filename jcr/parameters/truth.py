@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from jcr.core.layout import Layout
 from jcr.core.lazy import jax, jnp, variates
 from jcr.core.links import REAL, SHARES, SPREAD
-from jcr.core.quantities import Quantity
+from jcr.core.quantities import Quantity, block
 from jcr.core.simulator import Scenario
 from jcr.errors import InputError
 from jcr.parameters.axes import Choices, Parameter
@@ -69,6 +69,37 @@ class TrueValues:
         return self.values.truth(values)
 
 
+class TrueRows:
+    """A square table of shares, as a list of rows or one distribution for them all, or such by group."""
+
+    def __init__(self, parameter: Parameter, layout: Layout, scenarios: Sequence[Scenario]) -> None:
+        self.parameter, name, rows, columns = parameter, parameter.name, parameter.axes[1], parameter.axes[-1]
+
+        def row(given: Any, r: int) -> Any:
+            if isinstance(given, Mapping):
+                return {group: row(x, r) for group, x in given.items()}
+            if isinstance(given, list) and len(given) != len(rows):
+                raise InputError(f"{name} needs a row of shares for each of the {len(rows)} {rows.unit}s.")
+            return given[r] if isinstance(given, list) else given
+
+        self._rows = [
+            Values(name, SHARES, [{name: row(x.get(name), r)} for x in scenarios], layout.groups, len(columns), columns.unit)
+            for r in range(len(rows))
+        ]
+        self._groups = layout.groups if self._rows[0].by_group else (None,)
+        self.quantities = block(name, self._groups, *([x for (x,) in axis.labels] for axis in (rows, columns)))
+
+    def draw(self, key: Array, scenario: Array) -> Array:
+        return jnp.stack([x.draw(jax.random.fold_in(key, r), scenario) for r, x in enumerate(self._rows)], axis=1)
+
+    def expand(self, values: Array, animals: Animals | None = None) -> Array:
+        values = jnp.expand_dims(by_stratum(values, animals), range(2, len(self.parameter.axes) - 1))
+        return jnp.broadcast_to(values, (len(values), *self.parameter.shape[1:]))
+
+    def report(self, values: Array) -> Array:
+        return values[: len(self._groups)].ravel()
+
+
 class TrueFormula:
     """Coefficients in the user's units, in the order that a fit reports them, or "prior" for the defaults."""
 
@@ -76,7 +107,7 @@ class TrueFormula:
         self, parameter: Parameter, layout: Layout, choices: Choices, scenarios: Sequence[Scenario]
     ) -> None:
         self.parameter, name = parameter, parameter.name
-        self._part = part = Linear(Cells(parameter, layout, choices), choices)
+        self.part = part = Linear(Cells(parameter, layout, choices), choices)
         self.quantities, self.expand, self.report = part.quantities, part.expand, part.report
         size, terms = part.design.size, len(part.cells.random)
         given = [scenario.get(f"{name}_coef") for scenario in scenarios]
@@ -93,7 +124,7 @@ class TrueFormula:
         self._sds = Values(f"{name}_random_sd", SPREAD, scenarios, size=terms, unit="term") if terms else None
 
     def draw(self, key: Array, scenario: Array) -> Array:
-        part, keys = self._part, jax.random.split(key, 5)
+        part, keys = self.part, jax.random.split(key, 5)
         sds = jnp.zeros(0) if self._sds is None else self._sds.draw(keys[0], scenario)[0]
         standard = variates.normal(keys[1], (part.size - part.design.size - len(sds),))
         values = part.from_user(self._listed.draw(keys[2], scenario)[0], standard, sds)

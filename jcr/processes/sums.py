@@ -90,6 +90,7 @@ class Sums:
         self.p, self.sampled, self.priors = p, sampled, {"N": prior_on_size, "p": prior_on_p}
         self.classes, self.sharing = classes_of(p, sampled), p.classes_on(0)
         self.behaviour = len(p.axes) > 2
+        self.even = True  # no effort scales p
         by_cell = np.broadcast_to(p.fixed.reshape(*p.fixed.shape[:2], -1), (len(p.fixed), len(sampled), 2))
         one_of_each = self.classes.reshape(-1, self.classes.shape[-1]).argmax(0)
         self.fixed = by_cell.reshape(len(by_cell), -1)[:, one_of_each]  # (groups, classes)
@@ -101,6 +102,8 @@ class Sums:
         """Why a method cannot fit this model."""
         if method in ("exact", "gibbs") and not self.p.saturated:
             return f"{self.p.formula.text} is linear on the logit scale, so p has no Beta posterior"
+        if method in ("exact", "gibbs") and not self.even:
+            return "with unequal effort, p has no Beta posterior"
         if method == "exact" and self.sharing.max() + 1 < len(self.sharing):
             return "groups that share p have no sum of their own. Name them in the formula to part them"
         if method == "exact" and self.escapes.any() and self.priors["N"].family == "poisson-gamma":

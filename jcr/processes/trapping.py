@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jcr._arrays import totals
-from jcr.contract import Chance, Herd, Lives, Rates
+from jcr.contract import Chance, Herd, Lives, Process, Rates
 from jcr.core.layout import Sample
 from jcr.core.lazy import AnyArray, jax, jnp, variates
 from jcr.core.links import LOGIT, SPREAD
@@ -196,3 +196,24 @@ class Trapping:
         keys = jax.random.split(key)
         caught = trap(keys[0], herd.of(rates["p"]), herd.of(rates.get("c", rates["p"])), rates, herd)
         return Lives(*until_lost(keys[1], caught, herd.loss)[:2])
+
+
+@dataclass(frozen=True, eq=False)
+class Removing:
+    """A closed period in which nobody is released. A pass of effort e is e tries at p."""
+
+    process: Process
+    effort: np.ndarray | None
+
+    def _scaled(self, rates: Rates) -> Rates:
+        return rates if self.effort is None else {"p": 1 - (1 - rates["p"]) ** self.effort}
+
+    def reduce(self, sample: Sample, strata: int) -> Catches:
+        first = sample.histories & (sample.histories.cumsum(axis=1) == 1)
+        return self.process.reduce(sample._replace(histories=first, lost=sample.lost | True), strata)
+
+    def log_prob(self, counts: Catches, rates: Rates) -> Chance:
+        return self.process.log_prob(counts, self._scaled(rates))
+
+    def draw(self, key: Array, rates: Rates, herd: Herd) -> Lives:
+        return self.process.draw(key, self._scaled(rates), herd._replace(loss=jnp.ones(())))

@@ -146,24 +146,34 @@ def _of_maximum(bound: Bound, findings: Findings) -> list[list[str]]:
     return found
 
 
-def review(bound: Bound, findings: Findings) -> Review:
-    """Each group's warnings, then the model's, and the test of closure."""
-    sums, groups, summary = bound.family.exact, bound.layout.groups, findings.summary
+def of_groups(bound: Bound, findings: Findings, more: list[list[str]]) -> list[str]:
+    """Each group's warnings under its name, with `more` for each."""
+    groups, summary = bound.layout.groups, findings.summary
     counts, warnings = by_group(findings.evidence, len(groups)), []
     with np.errstate(all="ignore"):
         own = _of_maximum(bound, findings) if findings.flags else _of_posterior(bound, findings, counts)
-        tables = {} if findings.sample is None else closure_tests(bound.layout, findings.sample)
-    powers = sums.decay(bound, counts)
+    powers = bound.family.exact.decay(bound, counts)
     for g, (group, found) in enumerate(zip(groups, of_data(bound, counts), strict=True)):
         if counts.seen[g]:
-            found += [*tail(powers[g], summary.median[g], summary.upper[g]), *own[g]]
-            if tables and (p_value := tables["closure"].p_value[g]) < 0.05:
-                found.append(
-                    f"The test of closure fails (p = {p_value:.2g}): animals' captures are bunched in time, "
-                    "as when they arrive or leave, which inflates N. Strong effects of time or behaviour can "
-                    "also cause this."
-                )
+            found += [*tail(powers[g], summary.median[g], summary.upper[g]), *own[g], *more[g]]
         warnings += [text if group is None else f"Group {shown(group)}: {text}" for text in found]
+    return warnings
+
+
+def review(bound: Bound, findings: Findings) -> Review:
+    """Each group's warnings, then the model's, and the test of closure."""
+    sums, groups = bound.family.exact, len(bound.layout.groups)
+    with np.errstate(all="ignore"):
+        tables = {} if findings.sample is None else closure_tests(bound.layout, findings.sample)
+    failed = [
+        [
+            f"The test of closure fails (p = {p_value:.2g}): animals' captures are bunched in time, as when they "
+            "arrive or leave, which inflates N. Strong effects of time or behaviour can also cause this."
+        ]
+        * bool(p_value < 0.05)
+        for p_value in (tables["closure"].p_value[:groups] if tables else [1] * groups)
+    ]
+    counts, warnings = by_group(findings.evidence, groups), of_groups(bound, findings, failed)
     warnings += [WEAK_N] * (len(bound.parts) > 1)
     if sums.behaviour and not sums.p.saturated and "time" in sums.p.formula.variables:
         link = sums.p.link.name

@@ -9,6 +9,7 @@ from jcr.contract import Findings
 from jcr.core.layout import Layout
 from jcr.data.text import counted, listing
 from jcr.likelihoods.open_population import Statistics
+from jcr.parameters.axes import Axis
 from jcr.parameters.cells import Cells
 from jcr.status import Status
 
@@ -19,6 +20,11 @@ def screen(counts: Statistics) -> Array:
     """The status of hopeless data, or `Status.OK`."""
     seen, caught = jnp.sum(counts.first_caught), jnp.sum(counts.caught)
     return jnp.select([seen == 0, caught == seen], [Status.NO_CAPTURES, Status.NO_RECAPTURES], Status.OK)
+
+
+def releases(counts: Statistics, intervals: Axis) -> float:
+    """Those that could be followed by a recapture: the sample size of a model of survival, as in MARK."""
+    return float((counts.caught - counts.lost)[:, :-1][:, intervals.live].sum())
 
 
 def cautions(bound: Bound, counts: Statistics) -> list[str]:
@@ -73,9 +79,9 @@ def occasions(layout: Layout, counts: Statistics, at: str = "on occasion") -> li
     return found
 
 
-def _alone(cells: Cells | None, occasion: int) -> bool:
+def alone(cells: Cells | None, occasion: int) -> bool:
     """Does the parameter have a value to estimate there, counting from 1, that no other occasion informs?"""
-    return cells is not None and cells.by_time and bool(cells.free[:, occasion - 1].any())
+    return cells is not None and cells.by_time and bool(cells.free.take(occasion - 1, cells.parameter.clock).any())
 
 
 def _confounded(bound: Bound) -> list[str]:
@@ -83,13 +89,13 @@ def _confounded(bound: Bound) -> list[str]:
     entry = bound.parts["entry"].cells if "entry" in bound.parts else None
     sampled, found = np.flatnonzero(bound.layout.sampled) + 1, []
     first, last = sampled[0], sampled[-1]
-    if _alone(p, last) and _alone(phi, last - 1):
+    if alone(p, last) and alone(phi, last - 1):
         counts = f", and with it N_t[{last}], entry[{last}] and part of N" if entry else ""
         found.append(
             f"phi[{last - 1}] and p[{last}] are confounded: the data fix only their product. The priors "
             f"decide how it splits{counts}."
         )
-    if _alone(p, first) and _alone(entry, first):
+    if alone(p, first) and alone(entry, first):
         found.append(
             f"entry[{first}] and p[{first}] are confounded: the data fix only their product. The priors "
             f"decide how it splits, and with it N_t[{first}], entry[{sampled[1]}] and part of N."

@@ -83,6 +83,11 @@ def sheet(rng, form, words):
     table[notes] = np.where(rng.random(len(row)) < 0.1, rng.choice(REMARKS, len(row)), "")
     if rng.random() < 0.5:
         table[age] = rng.choice(ages, animals, p=[0.8, 0.2])[row]
+    if form == "records" and rng.random() < 0.5:
+        table["status"] = np.where(np.diff(row, prepend=-1) == 0, "R", "N")
+        table["trap"], table["pregnant"] = rng.integers(1, 50, len(row)), rng.random(len(row)) < 0.15
+    elif rng.random() < 0.3:
+        table["ticks"] = rng.poisson(3, len(row))
     return pd.DataFrame(table), [sex, length]
 
 

@@ -1,13 +1,15 @@
 """Time and peak memory of reading, at a tenth of the stated limits and at the limits.
 
-    python experiments/reading.py [--shares 0.1,1] [--cases records,matrix]
+    python experiments/reading.py [--shares 0.1,1] [--cases records,matrix] [--against OTHER_CHECKOUT]
 
 Each file is read in a fresh process, whose memory after importing jcr is subtracted. Reading is linear if
-the seconds and megabytes for each megabyte of file stay level as the share grows.
+the seconds and megabytes for each megabyte of file stay level as the share grows. With --against, another
+checkout reads each file too, and the last column is this one's time over that one's.
 """
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -51,6 +53,20 @@ def records(path, share, rng):
             )
 
 
+def sheet(path, share, rng):
+    """A field sheet: dates, and the ordinary columns that are searched for signs of a fault."""
+    with path.open("w") as file:
+        file.write("tag,date,species,sex,length,observer,fate\n")
+        for start in range(0, int(limits.ROWS * share), BLOCK):
+            rows = np.arange(start, start + BLOCK)
+            days = np.datetime64("2019-01-01") + rows % 5 * 300 + rng.integers(300, size=BLOCK)
+            columns = (rows // 5).tolist(), days.astype(str), rng.integers(50, 300, size=(BLOCK, 2)).tolist()
+            file.writelines(
+                f"{a},{day},sp{a % 7},{'fm'[a % 2]},{length},obs{who % 9},{'free' if who % 4 else 'moved'}\n"
+                for a, day, (length, who) in zip(*columns, strict=True)
+            )
+
+
 def lines(path, share, rng, header, occasions, separator, line):
     """As many lines as the limit on bytes allows."""
     size = len(line(0, marks(rng, 1, occasions, separator)[0]))
@@ -75,7 +91,7 @@ def inp(path, share, rng):
     lines(path, share, rng, "", 100, "", lambda _, ch: f"{ch} 1;\n")
 
 
-CASES = {case.__name__: case for case in (records, histories, matrix, inp)}
+CASES = {case.__name__: case for case in (records, sheet, histories, matrix, inp)}
 
 
 def peak_mb():
@@ -90,27 +106,33 @@ def measure(path):
     print(json.dumps([len(data.freq), time.process_time() - start, peak_mb() - before]))
 
 
+def measured(path, **environment):
+    command = [sys.executable, __file__, "--measure", path]
+    return json.loads(subprocess.check_output(command, env=os.environ | environment))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--shares", default="0.1,1", help="sizes, as shares of the limits")
     parser.add_argument("--cases", default=",".join(CASES))
+    parser.add_argument("--against", help="a directory that holds another version's jcr/")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.measure:
         return measure(args.measure)
-    print("| Form | File, MB | Animals | CPU seconds | Peak, MB | Seconds per MB | Peak per MB |")
-    print("|---" * 7 + "|")
+    print("| Form | File, MB | Animals | CPU seconds | Peak, MB | Seconds per MB | Peak per MB | Ratio |")
+    print("|---" * 8 + "|")
     for case in args.cases.split(","):
         for share in map(float, args.shares.split(",")):
             with tempfile.TemporaryDirectory() as folder:
                 path = Path(folder, "data.txt")
                 CASES[case](path, share, np.random.default_rng(1))
                 size = path.stat().st_size / 1e6
-                output = subprocess.check_output([sys.executable, __file__, "--measure", path])
-            animals, seconds, peak = json.loads(output)
+                animals, seconds, peak = measured(path)
+                ratio = f"{seconds / measured(path, PYTHONPATH=args.against)[1]:.2f}" if args.against else ""
             print(
                 f"| {case} | {size:.0f} | {animals:,} | {seconds:.1f} | {peak:,.0f} | {seconds / size:.3f} "
-                f"| {peak / size:.1f} |",
+                f"| {peak / size:.1f} | {ratio} |",
                 flush=True,
             )
     return None

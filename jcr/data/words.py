@@ -55,6 +55,7 @@ OCCASION = Words(
     "night noite noche nuit nacht day dia jour week semana semaine woche round campanha campana campagne",
     "coleta amostra* muestreo muestra passage *termin *durchgang begehung sortie sitzung bezoek",
 )
+NIGHT = Words("night noite noche nuit nacht visit* sample")
 PASS = Words("pass passes passe passada passagem passage pasada *durchgang removal run sweep depletion")
 CAUGHT = Words(
     "caught catch* captur* cattur* total c ct n nt fang fange *gefangen gevangen vangst prise* removed",

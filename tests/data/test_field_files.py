@@ -56,6 +56,7 @@ def estimate(model, data, **options):
         ("split_date.csv", "", ""),
         ("split_date.csv", "id,day,month,year>bague,jour,mois,année;,5,>,mai,", ""),
         ("split_date.csv", "id,day,month,year>Tier,Tag,Monat,Jahr", ""),
+        ("split_date.csv", "day,month,year>D,M,Y", ""),
         ("split_date.csv", "day,month,year>nap,hó,év", "date=nap+hó+év"),
         ("split_date.csv", "day,month,year>fecha,año;,5,> May,", ""),
         ("tag_code.csv", "", ""),
@@ -101,6 +102,7 @@ def test_read_with_no_option(said, case, animals, name, changes, note):
         ("row_number.csv", "fish>hal", "--columns id=hal", 0),
         ("placeholder_tags.csv", "", '--unmarked "0,UNK,?"', 0),
         ("placeholder_tags.csv", "UNK>sem marca;?>--", '--unmarked "0,sem marca,--"', 0),
+        ("placeholder_tags.csv", "UNK>jelöletlen", '--unmarked "0,jelöletlen,?"', 0),
         ("reused_tags.csv", "", "--columns id=species+tag", 0),
         ("reused_tags.csv", "species>faj", "--columns id=faj+tag", 0),
         ("reused_tags.csv", "species>site", "--columns site=", None),
@@ -197,6 +199,25 @@ def test_removal_tables(load, tmp_path, content):
     assert load(tmp_path / "a.csv", **data.write(tmp_path / "a.csv")).to_frame().equals(data.to_frame())
     with pytest.raises(jcr.InputError, match=r"removal study.*schnabel is for"):
         jcr.fit("schnabel", data)
+
+
+def test_catches_alone_are_offered_as_a_removal_study(said, offered, case):
+    path = case("removal.csv", "pass,catch>day,n")
+    assert said(path, offered(said(path)[0]))[1].caught.tolist() == [[77, 50, 37]]
+
+
+@pytest.mark.parametrize(
+    ("content", "caught"),
+    [
+        ("id,occasion,month / A,1,5 / B,1,6 / A,2,7 / B,2,7", [2, 2]),
+        ("found,reported,police,clinic / 2020-01-01,2020-01-03,1,0 / 2020-02-01,2020-02-02,1,1", [2, 1]),
+        ("100,101 / 1.0,0.0 / 1.0,1.0 / 0.0,1.0 / 0.0,1.0 / 1.0,1.0 / 1.0,0.0", [4, 4]),
+        ("n,m,M,F / 5,0,2,3 / 4,1,4,0", [5, 4]),
+    ],
+)
+def test_what_only_resembles_a_fault_is_read_as_it_stands(load, content, caught):
+    data = load(content, **({"columns": {"occasions": "100:101"}} if content[0] == "1" else {}))
+    assert (data.describe()["caught"], data._account.doubts) == (caught, ())
 
 
 def test_proc_lines_name_groups_and_covariates(load):

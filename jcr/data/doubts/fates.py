@@ -159,8 +159,13 @@ def _least_chance(column: Column, at: int, sizes: np.ndarray, early: int) -> flo
     exception = sizes[at] * 4 <= sizes.sum() and not ordinary
     if exception and words.FATE.within(column.name):
         return 0.5
-    # A small file cannot show more than this: one rare value, and one that every other row has.
-    if exception and len(sizes) == 2 and not column.blank.any() and early >= 3:
+    # A small file cannot show more than this: one rare value or cross, and one that every other row has.
+    if (
+        exception
+        and len(sizes) == 2
+        and (not column.blank.any() or len(column.values[at]) == 1)
+        and early >= 3
+    ):
         return 0.15 if sizes.sum() < 30 else 0.02
     return (2e-4 if ordinary else 2e-3) / len(sizes)
 

@@ -1,7 +1,6 @@
 """Histories that are not one live animal a row: counts beside them, or deaths within them."""
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
@@ -10,26 +9,25 @@ from jcr.data import words
 from jcr.data.contents import CaptureList
 from jcr.data.files.header import UNNAMED
 from jcr.data.files.table import Column
+from jcr.data.forms.values import whole_or_none
 from jcr.data.options import Options
 from jcr.data.text import role_flag
 
 _MOST_CELLS = 5_000_000  # of a table that lists each history once
-_WHOLE = re.compile(r"-?[0-9]{1,9}([.,]0+)?")
 
 
 def doubt_counts(data: CaptureList, others: list[Column]) -> None:
     """Name a column of whole numbers beside histories that are all different, as in a table of counts."""
     for column in others:
-        hinted = column.name in words.COUNT or (words.COUNT.within(column.name) and data.ids is None)
-        if words.ORDINARY.within(column.name) or words.YEAR.within(column.name):
+        name = column.name
+        hinted = name in words.COUNT or (words.COUNT.within(name) and data.ids is None)
+        if (words.ORDINARY | words.YEAR | words.PLACE).within(name) or len(data.freq) * len(
+            data.occasions
+        ) > _MOST_CELLS:
             continue
-        if data._died is not None and not hinted:
+        if column.blank.any() or (signed := whole_or_none(column, signed=True)) is None:
             continue
-        if len(data.freq) * len(data.occasions) > _MOST_CELLS or not all(
-            map(_WHOLE.fullmatch, column.values)
-        ):
-            continue
-        counts = np.abs(column.each(lambda text: int(re.split("[.,]", text)[0]), np.int64))
+        counts = np.abs(signed)
         if counts.max() < 2 or _is_derived(counts, data):
             continue
         chance, share = _distinctness(data, [other for other in others if other is not column])

@@ -10,7 +10,8 @@ from jcr.data.files.table import Column
 from jcr.data.forms.dates import readings
 from jcr.data.text import counted, flag, listing, quoted, role_flag, shown
 
-_FILLER = re.compile(r"0+|-?9{3,}|-9+|-1|[xX]+")
+_FILLER = re.compile(r"0+|99+|-9+|-1|[xX]+")
+_ENOUGH_TAGS = 2_000  # to see how they are numbered
 _MOST_PLACEHOLDERS = 5  # that are known only by how often they are caught
 
 
@@ -88,23 +89,16 @@ def doubt_placeholders(
 def placeholders(tags: list[str], alone: bool = False) -> np.ndarray:
     """Punctuation, words such as "unknown", and fillers such as 0 or 999 out of line with the rest."""
     found = np.zeros(len(tags), dtype=bool)
-    worded = re.compile(r"[^0-9]*|0+|-?9+|-1").fullmatch
+    worded = re.compile(r"[^0-9]*|0+|99+|-9+|-1").fullmatch
     odd = [at for at, text in enumerate(tags) if worded(text)]
+    # A word in any language stands out among tags that all end in a number.
+    stands_out = 0 < len(odd) <= min(_MOST_PLACEHOLDERS, len(tags) / 3) and len(tags) > 8
+    stands_out = stands_out and sum(text[-1:].isdigit() for text in tags) >= 0.95 * (len(tags) - len(odd))
     numbers = None
     for at in odd:
         text = tags[at]
         if not _FILLER.fullmatch(text):
-            short = len(odd) * 4 < len(tags) and text.casefold() in (
-                "u",
-                "nt",
-                "um",
-                "sm",
-                "s/n",
-                "sn",
-                "nm",
-                "nd",
-            )
-            found[at] = short or not any(map(str.isalnum, text)) or text in words.NO_TAG
+            found[at] = stands_out or not any(map(str.isalnum, text)) or text in words.NO_TAG
         elif text[0] in "xX":
             found[at] = len(odd) * 2 < len(tags)
         elif alone or text[0] == "-":
@@ -203,7 +197,8 @@ def _numbered_afresh(
     if not ids.values[0].isdigit() and not ids.values[-1].isdigit():
         return False
     numbers = np.array([int(t) if t.isascii() and t.isdigit() and len(t) < 10 else -1 for t in ids.values])
-    rows = pd.DataFrame({"level": level, "tag": numbers[animal], "when": occasion})[numbers[animal] >= 0]
+    lowest = (numbers >= 0) & (numbers <= numbers[numbers >= 0].min(initial=10**9) + _ENOUGH_TAGS)
+    rows = pd.DataFrame({"level": level, "tag": numbers[animal], "when": occasion})[lowest[animal]]
     first = rows.groupby(["level", "tag"])["when"].min().reset_index()
     each = (first[first.duplicated("tag", keep=False)] if roughly else first).groupby("level")
     sizes, low = each.size(), each["tag"].min()

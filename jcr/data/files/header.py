@@ -109,9 +109,9 @@ def _names_for_bare(rows: list[list[str]], options: Options) -> list[str] | None
     for position, cell in enumerate(first):
         below = [row[position] for row in rows]
         shaped = re.fullmatch(r"[01.]{2,}", cell) and not is_mark(cell)
-        if shaped and sum(len(text) == len(cell) and not text.strip("01.") for text in below) > 0.8 * len(
-            rows
-        ):
+        if shaped and sum(
+            len(text) == len(cell) and not text.strip("01.") and not is_mark(text) for text in below
+        ) > 0.8 * len(rows):
             names = [
                 "ch" if at == position else f"{UNNAMED}{at + 1}" * any(row[at] for row in rows)
                 for at in range(len(first))

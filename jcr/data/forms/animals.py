@@ -1,6 +1,7 @@
 """What histories and matrices share: a row for each animal, or for `freq` animals that are alike."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,7 @@ class Animals:
         others = [table[name] for name in self.roles.rest]
         traits, unusable = covariates(others, len(table))
         pairs = options.form == "live-dead"
+        places = occasions
         occasions, site = with_listed(paired_occasions(occasions) if pairs else occasions, listed), None
         # The site stays among the traits too, since it can serve as a group.
         home = self.roles.need("site") if sites else self.roles.take("site")
@@ -107,10 +109,10 @@ class Animals:
             _lines=table.lines,
             _unusable=unusable,
         )
+        if not self.freq and "freq" not in options.columns:  # while deaths still tell histories apart
+            doubt_counts(replace(data, occasions=places), others)
         if pairs:
             data = with_deaths(data, self.who)
-        if not self.freq and "freq" not in options.columns:
-            doubt_counts(data, others)
         if not self.lost and "lost" not in options.columns and not pairs and not data.lost.any():
             doubt_fates(others)
         return data

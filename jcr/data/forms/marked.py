@@ -4,9 +4,33 @@ import numpy as np
 
 from jcr.data import words
 from jcr.data.files.table import Column
+from jcr.data.forms.roles import Roles, candidates
 from jcr.data.forms.values import whole_or_none
 from jcr.data.text import listing, role_flag
 from jcr.errors import InputError
+
+
+def marked_column(roles: Roles, recaptured: Column) -> Column | None:
+    """The column M, if there is one. It stays among the rest, since a formula may use it."""
+    table, options = roles.table, roles.table.options
+    names = candidates("marked", roles.rest, options, letters=True)
+    if not options.chose("marked"):
+        # "Marked" can mean other things, unless there are recaptures that nothing else would explain.
+        needed = len(table) == 1 or recaptured.text(0).startswith(tuple("123456789"))
+        hinted = [n for n in roles.rest if words.plain(n) == "mt" or (needed and words.MARKED.within(n))]
+        males = "F" in roles.rest
+        names = [n for n in hinted + names * (not males) if whole_or_none(table[n]) is not None]
+    options.findings.roles.update(dict.fromkeys(names[:1], "marked"))
+    return table[names[0]] if names else None
+
+
+def with_marking_sample(
+    caught: np.ndarray, recaptured: np.ndarray, released: np.ndarray, marked: np.ndarray
+) -> tuple[np.ndarray, ...]:
+    """The counts after a first sample, which released the marks that were at large at the start."""
+    start = np.nan_to_num(marked[:, :1]).astype(np.int64)
+    pairs = (start, caught), (0 * start, recaptured), (start, released), (0 * start, marked)
+    return tuple(map(np.hstack, pairs))
 
 
 def at_large(recaptured: np.ndarray, released: np.ndarray) -> np.ndarray:
@@ -96,7 +120,7 @@ def doubt_other_counts(
                 role, meaning = ("lost", "animals that died or were kept") if x[:, :-1].any() else ("", "")
             else:
                 like = words.RELEASED.within(name) or (
-                    np.mean(x == caught) >= 0.5 and (x >= recaptured).all()
+                    np.mean(x == caught) >= 0.6 and caught.size > 2 and (x >= recaptured).all()
                 )
                 like = like and not np.array_equal(x, caught - recaptured)
                 role, meaning = ("released", "those released with marks") if like else ("", "")

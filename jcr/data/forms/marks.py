@@ -109,7 +109,7 @@ def _of_one_length(column: Column, texts: list[str], who: Namer) -> list[str]:
     count = pad or longest
     limits.within(len(texts) * count, limits.BYTES, "characters in the padded histories")
     # A history that starts with 0 has kept its zeros, so it is short for some other reason.
-    kept_zeros = np.array([text[0] == "0" and text != "0" for text in texts])
+    kept_zeros = np.array([text[:1] == "0" and text != "0" for text in texts])
     if pad is not None:
         if (row := column.first(kept_zeros & (lengths < pad))) is not None:
             raise InputError(

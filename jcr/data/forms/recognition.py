@@ -1,12 +1,15 @@
 """Telling a table's form from its content."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from jcr.data import words
 from jcr.data.files.header import is_mark
 from jcr.data.files.table import Table
-from jcr.data.forms.guessing import Guess, count_options, guess_counts, guess_records
+from jcr.data.forms.guess_counts import count_options, guess_counts
+from jcr.data.forms.guess_records import guess_records
+from jcr.data.forms.guessing import Guess
 from jcr.data.forms.matrix import possible_occasions
 from jcr.data.forms.removal import pass_columns
 from jcr.data.forms.roles import candidates, forms_named, named, parts
@@ -87,8 +90,10 @@ def _recognise(table: Table, chosen: set[str]) -> Guess:
     wide = bool(found) or (not long and len(possible_occasions(table, names)) > 1)
     if wide:
         # Columns of 0 and 1 beside a tag that recurs over time are traits of captures.
-        maybe = not found and not ids
-        records = guess_records(table, sure=True) if maybe or (repeated and len(ids) == 1) else None
+        records = guess_records(table, sure=True) if repeated and len(ids) == 1 else None
+        if not found and not ids:
+            with suppress(InputError):  # a matrix may have several dates beside it
+                records = guess_records(table, sure=True)
         return records if records and not records.by_shape else Guess("matrix")
     if strings := _history_columns(table):
         if len(strings) == 1 and "ch" not in options.columns:
@@ -132,6 +137,9 @@ def _unknown(table: Table) -> str:
         example = f"{counts} for counts"
     elif candidates("id", names, options):
         example = "--columns occasion=NAME, or date=NAME"
+    elif (guess := guess_counts(replace(table, options=replace(options, form="removal")))) and len(table) > 1:
+        caught = guess.columns["caught"][0]
+        example = f"--form removal if '{caught}' is the catch of each pass, or --columns recaptured=NAME"
     return (
         f"The columns {listing(names, 12)} are not a form that jcr knows. It reads histories (ch), a matrix "
         "(a column of 0 and 1 for each occasion), records (id, and occasion or date) and counts (caught and "

@@ -74,16 +74,21 @@ def middle_dates(columns: list[Column], occasion: np.ndarray, occasions: int) ->
     return None
 
 
-def check_not_nested(when: Column, varying: list[str]) -> None:
+def check_not_nested(when: Column, varying: list[Column], occasion: np.ndarray) -> None:
     """Occasions numbered afresh in each session would be merged across the sessions."""
-    for name in varying:
-        if (
-            key(name) in ("session", "primary", "period", "primaryperiod", "season")
-            or name in words.YEAR | words.MONTH
-        ):
-            raise InputError(
-                f"The same {when.name} occurs with more than one '{name}'. If it starts afresh in each, give "
-                f"{role_flag('occasion', name, when.name)} to join them. If the occasions are "
-                f"numbered through the whole study, give {role_flag('occasion', when.name)} "
-                "instead."
-            )
+    for column in varying:
+        sure = key(column.name) in ("session", "primary", "period", "primaryperiod", "season", "year")
+        if not sure and column.name not in words.YEAR | words.MONTH | words.OCCASION:
+            continue
+        joined, alone = role_flag("occasion", column.name, when.name), role_flag("occasion", when.name)
+        message = (
+            f"The same {when.name} occurs with more than one '{column.name}'. If it starts afresh in each, "
+            f"give {joined} to join them. If the occasions are numbered through the whole study, give "
+            f"{alone} instead."
+        )
+        if sure:
+            raise InputError(message)
+        # An occasion may run over the end of a month, but not most of them. Nights lie within an occasion.
+        pairs = pd.unique(occasion * len(column.values) + column.codes)
+        if len(pairs) >= 1.75 * len(when.values) and column.name not in words.DAY | words.NIGHT:
+            when.table.options.doubt(message)

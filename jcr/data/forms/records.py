@@ -85,7 +85,7 @@ def read_records(table: Table, listed: Listed | None, sites: Sites | None) -> Ca
     if not dated:
         varying = [column for column in rest if column.name in data._unusable]
         if not options.chose("occasion"):
-            check_not_nested(when, [column.name for column in varying])
+            check_not_nested(when, varying, occasion)
         data = replace(data, _days=middle_dates(varying, occasion, len(occasions)))
     loss_at = np.full(len(ids), len(occasions))
     np.minimum.at(loss_at, animal[lost], occasion[lost])

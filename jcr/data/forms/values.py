@@ -18,7 +18,6 @@ YES_NO = {
     **dict.fromkeys(("0", "0.0", "0,0", "0.00", "0,00", "false", "no", "n", "f"), False),
 }
 _MOST_CATEGORIES = 50  # more are free text or names, in which a second spelling is no news
-_COUNT = re.compile(r"[0-9]{1,11}([.,]0{1,2})?")
 _SPACES = " \u00a0\u202f\u2009'’"  # all of them group thousands somewhere
 _NUMBER = {
     mark: re.compile(
@@ -45,11 +44,14 @@ def number_in(text: str, decimal: str | None) -> float:
     return float(_read([text], decimal or ("," if "," in text and "." not in text else "."))[0])
 
 
-def whole_or_none(column: Column) -> np.ndarray | None:
+def whole_or_none(column: Column, signed: bool = False) -> np.ndarray | None:
     """A count for each row, with 0 for a blank, if the column holds nothing else."""
-    if column.blank.all() or not all(_COUNT.fullmatch(v) or is_missing(v) for v in column.values):
+    if column.blank.all() or column.values[np.argmin(column.blank)][0].isalpha():
         return None
-    return column.each(lambda text: 0 if is_missing(text) else int(re.split("[.,]", text)[0]), np.int64)
+    try:
+        return np.nan_to_num(whole(column, signed=signed, blanks=True)).astype(np.int64)
+    except InputError:
+        return None
 
 
 def whole(column: Column, *, signed: bool = False, blanks: bool = False) -> np.ndarray:

@@ -29,15 +29,19 @@ def with_blanks(table: Table) -> Table:
         return table
     holding = np.asarray(np.isin(table.grid.cells, found).any(axis=0))
     alone, codes = holding.sum() == 1, []
-    for name in (name for name, at in table.positions.items() if holding[at] and _has_codes(table[name])):
+    for name in (
+        name for name, at in table.positions.items() if holding[at] and _has_codes(table[name], "{2,6}")
+    ):
         species = words.SPECIES.within(name)
-        if species and alone:
+        if species and alone and _has_codes(table[name], "{2}"):
             codes.append(name)
             options.note(
                 f"NA in column '{name}' was read as a species' code, like the others there. If it means a "
                 "blank, give --missing NA to say so."
             )
-        elif (species or (alone and not words.ORDINARY.within(name))) and options.missing is None:
+        elif (
+            species or (alone and not words.ORDINARY.within(name) and _has_codes(table[name], "{2}"))
+        ) and options.missing is None:
             options.note(
                 f"NA in column '{name}' was read as a blank, but the other values there are codes like it. "
                 "If it "
@@ -46,10 +50,10 @@ def with_blanks(table: Table) -> Table:
     return _with_codes(table, codes)
 
 
-def _has_codes(column: Column) -> bool:
-    """Whether most of the values beside NA are two capitals too."""
+def _has_codes(column: Column, length: str) -> bool:
+    """Whether most of the values beside NA are capitals too, of a length given as in a regular expression."""
     others = [text for text, blank in zip(column.values, column.blank, strict=True) if not blank]
-    return sum(re.fullmatch("[A-Z]{2}", text) is not None for text in others) * 2 > len(others)
+    return sum(re.fullmatch("[A-Z]" + length, text) is not None for text in others) * 2 > len(others)
 
 
 def _has_words(column: Column) -> bool:

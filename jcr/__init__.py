@@ -38,12 +38,12 @@ if _TYPE_CHECKING:
     from jcr.families.cjs import CJS
     from jcr.families.closed import Closed
     from jcr.families.fates import KnownFate, LiveDead, Recovery
-    from jcr.families.multistate import Multistate
-    from jcr.families.pradel import Pradel
-    from jcr.families.removal import Removal
     from jcr.families.jolly_seber import JollySeber
     from jcr.families.movement import Movement
     from jcr.families.multisite import Multisite
+    from jcr.families.multistate import Multistate
+    from jcr.families.pradel import Pradel
+    from jcr.families.removal import Removal
     from jcr.families.robust import Robust
     from jcr.results.fit import Fit
     from jcr.results.plots import plot
@@ -91,12 +91,17 @@ __all__ = [
     "Jackknife",
     "Jolly",
     "JollySeber",
+    "KnownFate",
+    "LiveDead",
     "LogLinear",
-    "KnownFate", "LiveDead", "Recovery", "Multistate", "Pradel", "Removal", "extend",
     "Movement",
     "Multisite",
+    "Multistate",
     "Petersen",
+    "Pradel",
     "Program",
+    "Recovery",
+    "Removal",
     "ResultWarning",
     "Robust",
     "Sample",
@@ -107,6 +112,7 @@ __all__ = [
     "check",
     "compare",
     "datasets",
+    "extend",
     "fit",
     "likelihoods",
     "load",

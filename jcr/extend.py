@@ -65,7 +65,9 @@ class Parameter:
     def __post_init__(self) -> None:
         if self.over not in _SPANS or self.kind not in _KINDS:
             raise InputError(f"A parameter is over one of {_SPANS}, and of a kind among {', '.join(_KINDS)}.")
-        if (self.per_time and self.over != "intervals") or (self.kind == "shares" and self.over != "occasions"):
+        if (self.per_time and self.over != "intervals") or (
+            self.kind == "shares" and self.over != "occasions"
+        ):
             raise InputError('per_time needs over="intervals", and shares need over="occasions".')
 
     def _on(self, name: str, layout: Layout, gaps: np.ndarray | None) -> axes.Parameter:
@@ -104,7 +106,9 @@ class _OneByOne:
         def one(caught: Array, lost: Array, rates: Rates) -> Array:
             found = self.log_one(caught, **rates, **({"lost": lost} if self.losses else {}))
             if jnp.shape(found):
-                raise InputError(f"log_prob must return one number, not an array of shape {jnp.shape(found)}.")
+                raise InputError(
+                    f"log_prob must return one number, not an array of shape {jnp.shape(found)}."
+                )
             return found
 
         rates = {name: jnp.broadcast_to(x, (len(counts.seen), *x.shape[1:])) for name, x in rates.items()}
@@ -142,7 +146,7 @@ def family(
         name: As designs and results call it.
         parameters: By name. Both functions get each one's values for one animal as a keyword argument.
         log_prob: `log_prob(caught, ...)`: the log probability of a history, given its first capture.
-        draw: `draw(key, first, ...)`: True or False for each occasion, for an animal marked on `first`, from 0.
+        draw: `draw(key, first, ...)`: the history of an animal marked on `first`, counted from 0.
         abundance: Estimate N too. The histories are then not given their first captures: `log_prob` is also
             asked for that of no capture, and `draw` gets no `first`.
         losses: `log_prob` also takes `lost`, for an animal not released. Otherwise such data are refused.
@@ -150,14 +154,18 @@ def family(
     taken = {*CohortModel()._options(), "N", "first", "lost", "loss", "marked", "caught", "key", "occasions"}
     for key, x in parameters.items():
         if not isinstance(x, Parameter) or not str(key).isidentifier() or key[0] == "_" or key in taken:
-            raise InputError(f"{key!r} must be a plain name that is not one of {sorted(taken)}, for a Parameter.")
+            raise InputError(
+                f"{key!r} must be a plain name that is not one of {sorted(taken)}, for a Parameter."
+            )
     table, process = dict(parameters), _OneByOne(log_prob, draw, abundance, losses)
 
     def build(self: Any, layout: Layout, settings: Settings) -> Family:
         gaps = axes.lengths(layout, self.intervals)
         own = [x._on(key, layout, gaps) for key, x in table.items()]
         if not abundance:
-            return Family(parameters=self._aged(layout, own), process=process, by_history=True, cohort=marking_cohort)
+            return Family(
+                parameters=self._aged(layout, own), process=process, by_history=True, cohort=marking_cohort
+            )
         size, derived = Conditional(JEFFREYS, len(layout.groups)), [Derived("N", monitored=True)]
         return Family(parameters=own, process=process, by_history=True, size=size, derived=derived)
 
@@ -171,7 +179,13 @@ def family(
         "".join(map(str.title, str(name).replace("_", "-").split("-"))),
         [(key, str, formula(x.formula, f"the formula for {key}")) for key, x in table.items()],
         bases=(CohortModel,),
-        namespace={"_name": name, "_family": build, "_prepare": prepare, "_abundance": abundance, "_own_code": True},
+        namespace={
+            "_name": name,
+            "_family": build,
+            "_prepare": prepare,
+            "_abundance": abundance,
+            "_own_code": True,
+        },
         frozen=True,
         kw_only=True,
     )
@@ -182,7 +196,9 @@ def family(
 
 def _simulator(model: Any, table: Mapping[str, Parameter], abundance: bool) -> type[Simulation]:
     keys = partial(design_keys, structure=["intervals"], values=["N"]) if abundance else cohort_keys
-    effort, survival = (next((x for x in names if x in table), None) for names in (["p"], ["phi", "survival"]))
+    effort, survival = (
+        next((x for x in names if x in table), None) for names in (["p"], ["phi", "survival"])
+    )
 
     class Population(Simulation):
         structure, parameters = keys(list(table))
@@ -190,7 +206,11 @@ def _simulator(model: Any, table: Mapping[str, Parameter], abundance: bool) -> t
 
         def __init__(self, scenarios: Sequence[Scenario]) -> None:
             first = scenarios[0]
-            plan = ({"intervals": first.get("intervals")}, planned_layout(first)) if abundance else cohort_plan(scenarios)
+            plan = (
+                ({"intervals": first.get("intervals")}, planned_layout(first))
+                if abundance
+                else cohort_plan(scenarios)
+            )
             super().__init__(model(**plan[0]), plan[1], scenarios)
 
     return Population

@@ -1,17 +1,25 @@
-"""One row for each family, and for each of its processes that differs in kind. `test_every_model` reads it."""
+"""One row for each family, and for each of its processes that differs in kind.
+
+`test_every_model` reads it.
+"""
 
 from typing import NamedTuple
 
 
 class Case(NamedTuple):
     model: str
-    simulate: dict  # few occasions, so that every history turns up, and enough animals for the methods to agree
+    simulate: (
+        dict  # few occasions, so that every history turns up, and enough animals for the methods to agree
+    )
     options: dict = {}  # noqa: RUF012
     fitted: bool = True  # False if a row of the same family is fitted already
 
     @property
     def design(self):
-        return {"simulate": {"model": self.model, **self.simulate}, "fit": {"model": self.model, **self.options}}
+        return {
+            "simulate": {"model": self.model, **self.simulate},
+            "fit": {"model": self.model, **self.options},
+        }
 
 
 OPEN = {"occasions": 4, "N": 3000, "p": 0.5, "phi": 0.8}
@@ -29,7 +37,9 @@ CASES = {
     "closed, Mbh": Case(
         "closed", {"occasions": 4, "N": 100, "p": 0.3}, {"p": "~behaviour", "heterogeneity": "mixture"}, False
     ),
-    "jolly-seber": Case("jolly-seber", OPEN | GAPS | {"loss": 0.05}, {"phi": "~1", "fix": {"p[2]": 0.5}} | GAPS),
+    "jolly-seber": Case(
+        "jolly-seber", OPEN | GAPS | {"loss": 0.05}, {"phi": "~1", "fix": {"p[2]": 0.5}} | GAPS
+    ),
     "cjs": Case(
         "cjs",
         MARKED
@@ -39,7 +49,14 @@ CASES = {
     ),
     "cjs, mixture": Case(
         "cjs",
-        {"occasions": 6, "marked": 4000, "phi": 0.9, "p_formula": "~class", "p_coef": [1.5, -2.5], "class_share": 0.4},
+        {
+            "occasions": 6,
+            "marked": 4000,
+            "phi": 0.9,
+            "p_formula": "~class",
+            "p_coef": [1.5, -2.5],
+            "class_share": 0.4,
+        },
         {"phi": "~1", "heterogeneity": "mixture"},
     ),
     "robust": Case(
@@ -50,8 +67,23 @@ CASES = {
     ),
     "robust, Mbh": Case(
         "robust",
-        OPEN | {"occasions": 6, "periods": [4, 2], "N": 20_000, "p": 0.4, "behaviour": 0.7, "p_gap": 2, "p_share": 0.4},
-        {"periods": [4, 2], "p": "~behaviour", "phi": "~1", "heterogeneity": "mixture", "fix": {"p_share": 0.4}},
+        OPEN
+        | {
+            "occasions": 6,
+            "periods": [4, 2],
+            "N": 20_000,
+            "p": 0.4,
+            "behaviour": 0.7,
+            "p_gap": 2,
+            "p_share": 0.4,
+        },
+        {
+            "periods": [4, 2],
+            "p": "~behaviour",
+            "phi": "~1",
+            "heterogeneity": "mixture",
+            "fix": {"p_share": 0.4},
+        },
     ),
     "multisite": Case(
         "multisite",
@@ -60,7 +92,9 @@ CASES = {
         {"phi": "~1", "fix": {"entry[1]": 1 / 3}},
     ),
     "movement": Case(
-        "movement", OPEN | {"occasions": 3, "stretches": 3, "length": 90, "sigma": 25}, {"phi": "~1", "fix": {"p": 0.5}}
+        "movement",
+        OPEN | {"occasions": 3, "stretches": 3, "length": 90, "sigma": 25},
+        {"phi": "~1", "fix": {"p": 0.5}},
     ),
     "multistate": Case(
         "multistate",
@@ -75,15 +109,22 @@ CASES = {
     "known-fate": Case("known-fate", MARKED | {"survival": [0.9, 0.7, 0.8, 0.85]}, {"survival": "~time"}),
     "recovery": Case(
         "recovery",
-        MARKED | AGED | {"marked": 2000, "survival_formula": "~age", "survival_coef": [-0.5, 1], "recovery": 0.3},
+        MARKED
+        | AGED
+        | {"marked": 2000, "survival_formula": "~age", "survival_coef": [-0.5, 1], "recovery": 0.3},
         {"survival": "~age"} | BY_AGE,
     ),
     "recovery, Brownie": Case(
-        "recovery", MARKED | {"survival": 0.6, "recovery": 0.1}, {"brownie": True, "fix": {"survival": 0.5}}, False
+        "recovery",
+        MARKED | {"survival": 0.6, "recovery": 0.1},
+        {"brownie": True, "fix": {"survival": 0.5}},
+        False,
     ),
     "live-dead": Case(
         "live-dead", MARKED | GAPS | {"survival": 0.7, "p": 0.5, "recovery": 0.4, "fidelity": 0.8}, GAPS
     ),
     "pradel": Case("pradel", OPEN | GAPS | {"loss": 0.1, "recruitment": 0.3}, {"recruitment": "~1"} | GAPS),
-    "removal": Case("removal", {"occasions": 4, "N": 3000, "p": 0.35, "covariates": {"effort": [2, 1, 1, 3]}}),
+    "removal": Case(
+        "removal", {"occasions": 4, "N": 3000, "p": 0.35, "covariates": {"effort": [2, 1, 1, 3]}}
+    ),
 }

@@ -30,7 +30,7 @@ def test_every_model_has_a_row_and_a_public_class():
 
 @pytest.mark.parametrize("name", CASES)
 def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
-    """At arbitrary values of the parameters, for animals marked on the first two occasions, in the last group."""
+    """At arbitrary parameters, for animals of the last group that are marked on the first two occasions."""
     case = CASES[name]
     simulator = simulator_class(case.model)([case.simulate])
     layout, random = simulator.layout, np.random.default_rng(0)
@@ -39,7 +39,12 @@ def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
     own = random.normal(0, 1, (1, columns)) if columns else None
     x = random.normal(0, 0.3, sum(part.size for part in bound.parts.values()))
     first, site = np.arange(ANIMALS) % 2, np.arange(ANIMALS) // 2 % 2
-    marked = Sample(np.eye(2, layout.occasions, dtype=bool), np.ones(2), np.zeros(2, bool), np.full(2, len(layout.groups) - 1))
+    marked = Sample(
+        np.eye(2, layout.occasions, dtype=bool),
+        np.ones(2),
+        np.zeros(2, bool),
+        np.full(2, len(layout.groups) - 1),
+    )
     marked = marked._replace(covariates=None if own is None else own.repeat(2, axis=0))
 
     def rates(animals):
@@ -51,7 +56,9 @@ def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
 
     with jax.enable_x64(True):
         herd = Herd(first if bound.by_animal else bound.stratum(marked)[first], np.zeros((1, 1)), first, site)
-        lives = jax.jit(lambda herd: bound.family.process.draw(jax.random.key(0), rates(bound.animals(marked)), herd))(herd)
+        lives = jax.jit(
+            lambda herd: bound.family.process.draw(jax.random.key(0), rates(bound.animals(marked)), herd)
+        )(herd)
         caught, lost, site, _, died = jax.tree.map(np.asarray, lives)
         drawn = marked.rows(first)._replace(histories=caught, lost=lost, site=site, died=died)
         sample = distinct(drawn.rows(caught.any(axis=1)))
@@ -61,7 +68,9 @@ def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
     np.testing.assert_allclose(np.bincount(cohort, chance), 1, rtol=1e-6)
     expected = chance * np.bincount(cohort, sample.freq)[cohort]
     assert stats.chisquare(sample.freq, expected, ddof=cohort.max(), sum_check=False).pvalue > 1e-4
-    np.testing.assert_allclose(np.exp(jax.jit(jax.vmap(log_probability))(each)), chance, rtol=2e-4)  # in float32
+    np.testing.assert_allclose(
+        np.exp(jax.jit(jax.vmap(log_probability))(each)), chance, rtol=2e-4
+    )  # in float32
 
 
 @cache
@@ -83,7 +92,9 @@ def test_both_methods_agree_and_find_the_truth(name):
     data, ml, hmc = fits(name)
     assert (ml.status, hmc.status) == ("ok", "ok")
     both = by_name(ml.summary()).join(by_name(hmc.summary()), how="inner", rsuffix="_hmc")
-    both = both[~both.index.get_level_values(0).str.match("N_t|recruits|departures|density_t|occupied|N_site")]
+    both = both[
+        ~both.index.get_level_values(0).str.match("N_t|recruits|departures|density_t|occupied|N_site")
+    ]
     free = both[both["sd"] > 0]
     assert len(free) > 1
     assert (abs(free["estimate"] - free["median_hmc"]) / free["sd"]).max() < 0.6
@@ -100,7 +111,9 @@ def test_both_methods_agree_and_find_the_truth(name):
     labels = [x if not group else f"{x} ({group})" for x, group in free.index]
     exact, sampled = (fit.covariance().loc[labels, labels].to_numpy() for fit in (ml, hmc))
     np.testing.assert_allclose(np.diag(exact), free["sd"] ** 2, rtol=1e-6)
-    np.testing.assert_allclose(*(x / np.sqrt(np.outer(*[np.diag(x)] * 2)) for x in (exact, sampled)), atol=0.2)
+    np.testing.assert_allclose(
+        *(x / np.sqrt(np.outer(*[np.diag(x)] * 2)) for x in (exact, sampled)), atol=0.2
+    )
 
 
 @pytest.mark.parametrize("name", FITTED)

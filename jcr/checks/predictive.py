@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jcr.reviews.features import of_captures
 from jcr.checks.replication import Replicator
 from jcr.contract import Values
 from jcr.core.layout import Sample
 from jcr.inference import compiling
+from jcr.reviews.features import of_captures
 
 _SURPRISING = 0.025  # in either tail of a count, or the upper tail of a table's distance
 

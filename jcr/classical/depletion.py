@@ -21,7 +21,10 @@ _MOST = 1000  # times the catch: a rule that has not stopped by then has no solu
 
 
 def estimates(rule: str, catch: AnyArray, level: float) -> tuple[Point, Point]:
-    """N and p from (groups, passes) catches. N is the least whole number past the peak of each rule's curve."""
+    """N and p from (groups, passes) catches.
+
+    N is the least whole number past the peak of each rule's curve.
+    """
     xp, k = catch.__array_namespace__(), catch.shape[1]
     total, earlier = catch.sum(axis=1), catch @ np.arange(k - 1.0, -1, -1)
 
@@ -44,7 +47,9 @@ def estimates(rule: str, catch: AnyArray, level: float) -> tuple[Point, Point]:
     spread = (1 - missed) ** 2 - (k * p) ** 2 * (1 - p) ** (k - 1)
     variance = xp.where(spread > 0, (1 - missed) / spread, xp.nan)
     of_size = points.log_normal(size, size * missed * variance, total, level)
-    return of_size, points.wald(p, ((1 - p) * p) ** 2 * variance / (size * xp.maximum(1 - p, 1e-12)), level, 1)
+    return of_size, points.wald(
+        p, ((1 - p) * p) ** 2 * variance / (size * xp.maximum(1 - p, 1e-12)), level, 1
+    )
 
 
 def depletion_table(groups: Sequence[str | None], catch: np.ndarray, level: float) -> pd.DataFrame:
@@ -52,7 +57,15 @@ def depletion_table(groups: Sequence[str | None], catch: np.ndarray, level: floa
     with np.errstate(all="ignore"):
         found = {rule: estimates(rule, catch, level) for rule in RULES}
     rows = [
-        (rule, group, size.estimate[g], np.sqrt(size.variance[g]), size.lower[g], size.upper[g], p.estimate[g])
+        (
+            rule,
+            group,
+            size.estimate[g],
+            np.sqrt(size.variance[g]),
+            size.lower[g],
+            size.upper[g],
+            p.estimate[g],
+        )
         for g, group in enumerate(groups)
         for rule, (size, p) in found.items()
     ]
@@ -61,12 +74,12 @@ def depletion_table(groups: Sequence[str | None], catch: np.ndarray, level: floa
 
 
 def rising(catch: np.ndarray) -> list[str]:
-    """A warning for one group's catches for each unit of effort, by the criterion of Seber and Whale (1970)."""
+    """A warning for one group's catches per unit of effort, by the criterion of Seber and Whale."""
     if not catch.any() or catch @ np.linspace(1, -1, len(catch)) > 1e-9:
         return []
     return [
-        "The catches do not fall from pass to pass, so they set no upper limit on N. Any figure for N comes from "
-        "a prior, or from a formula that has one built in. Make more passes."
+        "The catches do not fall from pass to pass, so they set no upper limit on N. Any figure for N comes "
+        "from a prior, or from a formula that has one built in. Make more passes."
     ]
 
 
@@ -84,8 +97,13 @@ class Depletion(DirectEstimator):
         return (caught - recaptured)[:, self.layout.sampled]
 
     def estimate(self, key: Any, statistics: AnyArray, attempt: Any) -> Estimate:
-        xp, (size, p) = statistics.__array_namespace__(), estimates(self.settings.method, statistics, self.settings.level)
-        status = xp.where(xp.isfinite(size.estimate + size.upper).all(), int(Status.OK), int(Status.UNDEFINED))
+        xp, (size, p) = (
+            statistics.__array_namespace__(),
+            estimates(self.settings.method, statistics, self.settings.level),
+        )
+        status = xp.where(
+            xp.isfinite(size.estimate + size.upper).all(), int(Status.OK), int(Status.UNDEFINED)
+        )
         status = xp.where((statistics.sum(axis=1) == 0).any(), int(Status.NO_CAPTURES), status)
         return Estimate(points.summarised([points.with_total(size, self.layout), p]), status)
 

@@ -18,7 +18,9 @@ from jcr.errors import InputError
 
 _STATUS = words.FATE | words.DEAD | words.ALIVE | words.Words("status estado statut event")
 _DIED = words.DEAD | words.Words("d shot harvest* recover* predat* found_dead")
-_LIVED = words.ALIVE | words.RELEASED | words.Words("a l ok ringed banded tagged marked collared new recap* seen")
+_LIVED = (
+    words.ALIVE | words.RELEASED | words.Words("a l ok ringed banded tagged marked collared new recap* seen")
+)
 _CENSORED = words.Words("c censor* lost missing unknown signal_lost collar_fail* shed dropped")
 
 
@@ -45,7 +47,9 @@ def with_fates(data: Captures, fate: str | None, watched: bool) -> Captures:
 
 def _settled(data: Captures, phrase: str) -> Captures:
     """Without the doubt that has now been answered."""
-    notes, doubts = (tuple(x for x in texts if phrase not in x) for texts in (data.notes, data._account.doubts))
+    notes, doubts = (
+        tuple(x for x in texts if phrase not in x) for texts in (data.notes, data._account.doubts)
+    )
     return replace(data, notes=notes, _account=replace(data._account, doubts=doubts))
 
 
@@ -74,7 +78,8 @@ def _meaning(name: str, text: str, dead: list[str]) -> str:
     if _DIED.within(text) and not words.NEGATION.within(text):
         return "dead"
     raise InputError(
-        f"Column '{name}' has {quoted(text)}, which is not a known word for alive, dead or censored. List those "
+        f"Column '{name}' has {quoted(text)}, which is not a known word for alive, dead or censored. List "
+        "those "
         f'that mean dead, as in --fate "{name}:dead,shot". The rest then mean alive.'
     )
 
@@ -88,7 +93,9 @@ def _from_records(data: Captures, fate: str | None, watched: bool) -> Captures:
         texts = data.traits[name].iloc[row].where(np.diff(row, append=-1) != 0)
     texts = texts.astype(object).map(lambda x: "" if pd.isna(x) else label(x))
     for word in set(given) - set(texts.str.casefold()):
-        raise InputError(f"--fate names {quoted(word)}, and column '{name}' has {listing(texts.unique(), 12)}.")
+        raise InputError(
+            f"--fate names {quoted(word)}, and column '{name}' has {listing(texts.unique(), 12)}."
+        )
     fates = texts.map({text: _meaning(name, text, given) for text in texts.unique()}).to_numpy()
     row, when, count = np.asarray(row), np.asarray(when), len(data.occasions)
 
@@ -96,7 +103,9 @@ def _from_records(data: Captures, fate: str | None, watched: bool) -> Captures:
     np.minimum.at(died, row[dead], when[dead])
     refuse_rows(data, np.bincount(row, when > died[row], len(died)) > 0, "has a record after its death")
     kept = (fates == "alive") | (dead & watched)
-    live = without(data, np.flatnonzero(~np.isin(data.row * count + data.occasion, (row * count + when)[kept])))
+    live = without(
+        data, np.flatnonzero(~np.isin(data.row * count + data.occasion, (row * count + when)[kept]))
+    )
     unmarked = (died < count) & (np.bincount(live.row, minlength=len(died)) == 0)
     refuse_rows(data, unmarked, "is found dead, and has no record of being marked")
     return checked(replace(live, _died=np.where(died < count, died, -1)))

@@ -24,19 +24,22 @@ def with_states(data: Captures, column: str | None, most: int) -> Captures:
         return data
     else:
         raise InputError(
-            "multistate needs the state of each capture: a letter for each state in the histories, as in A0BB, "
-            "or records with a column state. Name another column with --state. With one state, use cjs."
+            "multistate needs the state of each capture: a letter for each state in the histories, as in "
+            "A0BB, or records with a column state. Name another column with --state. With one state, use cjs."
         )
     if data._changing is not None and name in data._changing:
         by_capture = data._changing[name].dropna().map(label).groupby(level=[0, 1])
         captures = pd.MultiIndex.from_arrays([data.row, data.occasion])
         values, count = (x.reindex(captures).to_numpy() for x in (by_capture.first(), by_capture.nunique()))
     else:
-        values, count = data.traits[name].map(label, na_action="ignore").to_numpy()[data.row], np.ones(len(data.row))
+        values, count = (
+            data.traits[name].map(label, na_action="ignore").to_numpy()[data.row],
+            np.ones(len(data.row)),
+        )
     for at in np.flatnonzero(pd.isna(values))[:1]:
         raise InputError(
-            f"'{name}' is missing for {capture_name(data, at)}, and multistate needs the state of every capture. "
-            f"Fill it in, or give {flag('--where', [], f'{name}!=')} to leave such captures out."
+            f"'{name}' is missing for {capture_name(data, at)}, and multistate needs the state of every "
+            f"capture. Fill it in, or give {flag('--where', [], f'{name}!=')} to leave such captures out."
         )
     for at in np.flatnonzero(count > 1)[:1]:
         raise InputError(f"There are two values of '{name}' for {capture_name(data, at)}. Keep one of them.")
@@ -44,4 +47,6 @@ def with_states(data: Captures, column: str | None, most: int) -> Captures:
     if len(states) > most:
         raise InputError(f"'{name}' has {len(states):,} values, and multistate takes at most {most} states.")
     sampled = np.tile(data.occasions["sampled"].to_numpy(), (len(states), 1))
-    return replace(data, site=pd.Index(states).get_indexer(values), sites=Sites(tuple(states), sampled, listed=False))
+    return replace(
+        data, site=pd.Index(states).get_indexer(values), sites=Sites(tuple(states), sampled, listed=False)
+    )

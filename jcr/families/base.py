@@ -196,16 +196,20 @@ class FamilyModel(Model):
     def _candidates(
         self, data: Captures | Counts, by: Sequence[str], settings: Settings
     ) -> Mapping[str, Problem]:
-        """Each varied parameter as usual or as given, and with groups also by group, crossed with time or not."""
+        """Each varied parameter as usual, as given, and by any groups, crossed with time or not."""
         if not self._varied:
             return super()._candidates(data, by, settings)
         groups = self._groups(data, by)
         crossed = "*".join(map(quoted, groups))
         usual = [*self._usual, *([crossed, f"time*{crossed}"] if groups else [])]
         choices = (dict.fromkeys([*usual, getattr(self, x).removeprefix("~")]) for x in self._varied)
-        variants: Iterator[Any] = (dict(zip(self._varied, chosen, strict=True)) for chosen in product(*choices))
+        variants: Iterator[Any] = (
+            dict(zip(self._varied, chosen, strict=True)) for chosen in product(*choices)
+        )
         return {
-            " ".join(f"{name}({x})" for name, x in own.items()): replace(self, **own)._prepare(data, groups, settings)
+            " ".join(f"{name}({x})" for name, x in own.items()): replace(self, **own)._prepare(
+                data, groups, settings
+            )
             for own in variants
         }
 

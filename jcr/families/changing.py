@@ -44,13 +44,14 @@ def changing_values(data: Captures, name: str, needed: np.ndarray) -> np.ndarray
         means = data._changing[column].groupby(level=[0, 1]).mean()
         values[means.index.get_level_values(0), means.index.get_level_values(1)] = means
         ways = (
-            f"Give {flag('--per-animal', [], f'{column}=first')} for one value each (last and mean work too), "
-            "or add a record of each such occasion, with a column caught that says no"
+            f"Give {flag('--per-animal', [], f'{column}=first')} for one value each (last and mean work "
+            "too), or add a record of each such occasion, with a column caught that says no"
         )
     else:
         for t, column in columns.items():
             values[:, t] = pd.to_numeric(data.traits[column], errors="coerce")
-        ways = f"Fill it in, as by carrying the last value forward, or use one column, such as {[*columns.values()][0]}"
+        first = columns[min(columns)]
+        ways = f"Fill it in, as by carrying the last value forward, or use one column, such as {first}"
     blank = needed & ~np.isfinite(values)
     for row, t in np.argwhere(blank)[:1]:
         more = f" ({blank.sum():,} cells lack one)" * int(blank.sum() > 1)

@@ -69,14 +69,19 @@ class CJS(CohortModel):
         super().__post_init__()
         if self.heterogeneity not in (None, "mixture"):
             raise InputError(f"In cjs, heterogeneity can only be mixture, not {self.heterogeneity!r}.")
-        if self.heterogeneity and not {*self._formula("p").names, *self._formula("phi").names} & {*CLASS_NAMES}:
+        if self.heterogeneity and not {*self._formula("p").names, *self._formula("phi").names} & {
+            *CLASS_NAMES
+        }:
             self._set("p", "~class" if self.p == "~1" else f"{self.p}+class")
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
         gaps = axes.lengths(layout, self.intervals)
         groups, times = axes.groups(layout), axes.occasions(layout, gaps)
         caught, lived = axes.recaptures(layout, times), axes.watched(layout, times)
-        p, phi = Parameter("p", (groups, caught), guess=0.4), Parameter("phi", (groups, lived), guess=0.7, per_time=gaps)
+        p, phi = (
+            Parameter("p", (groups, caught), guess=0.4),
+            Parameter("phi", (groups, lived), guess=0.7, per_time=gaps),
+        )
         if behaviour := not self._own_names(layout, "p").isdisjoint(BEHAVIOUR):
             # Who is released on the first occasion has been caught on the last one by the second.
             missed_before, caught_before = np.cumsum(layout.sampled) > 2, np.roll(layout.sampled, 1)
@@ -90,8 +95,13 @@ class CJS(CohortModel):
             process = Mixture(process, [*mixed, *["c"] * ("p" in mixed)])
 
         def guess(evidence: Evidence) -> list[Rates]:
-            """A mixture's likelihood has several peaks: start from half the animals in each class, few, and most."""
-            apart: Any = {x.name: x.along(1, [x.guess - 0.15, x.guess + 0.15]) for x in parameters if x.name in mixed}
+            """A mixture's likelihood has several peaks.
+
+            Start from half the animals in each class, few, and most.
+            """
+            apart: Any = {
+                x.name: x.along(1, [x.guess - 0.15, x.guess + 0.15]) for x in parameters if x.name in mixed
+            }
             return [apart | {SHARE: share} for share in (0.6, 0.15, 0.85)] if mixed else [{}]
 
         def review(bound: Bound, findings: Findings) -> Review:
@@ -99,7 +109,8 @@ class CJS(CohortModel):
             return Review(found + [_WEAK_MIXTURE] * bool(mixed))
 
         return Family(
-            parameters=parameters + [Parameter(SHARE, (EVERYONE,), prior=Prior("beta", (2, 2)))] * bool(mixed),
+            parameters=parameters
+            + [Parameter(SHARE, (EVERYONE,), prior=Prior("beta", (2, 2)))] * bool(mixed),
             process=process,
             by_history=bool(mixed),
             guess=guess,
@@ -117,7 +128,10 @@ def _relabel(mixed: Sequence[str], bound: Bound, values: Values) -> Values:
     """The classes are exchangeable, unless a fixed value or the prior on their shares tells them apart."""
     if not mixed:
         return values
-    prior, told = bound.priors().get(SHARE), [key for key in bound.choices.fix if "class" in key or "mixture" in key]
+    prior, told = (
+        bound.priors().get(SHARE),
+        [key for key in bound.choices.fix if "class" in key or "mixture" in key],
+    )
     told += [key for key in bound.choices.fix if target(key).name.removesuffix("_coef") != target(key).name]
     if told or prior is None or prior.family != "beta" or prior.args[0] != prior.args[1]:
         return values
@@ -137,7 +151,9 @@ class MarkedPopulation(Simulation):
         first, given = scenarios[0], {key for scenario in scenarios for key in scenario}
         if "marked" not in given:
             for key in sorted(given & {"traits", "changing_traits", "age_classes", "initial_age", SHARE}):
-                raise InputError(f"{key} need marked, the number of new animals on each occasion, in place of N.")
+                raise InputError(
+                    f"{key} need marked, the number of new animals on each occasion, in place of N."
+                )
             super().__init__(JollySeber(intervals=first.get("intervals")), planned_layout(first), scenarios)
             return
         for key in sorted(given & {"N", "entry", "entry_formula", "entry_coef"}):
@@ -149,5 +165,9 @@ class MarkedPopulation(Simulation):
 
     def adjust(self, drawn: Rates, scenario: Array) -> Rates:
         """The truth numbers the classes as a fit does."""
-        mixed = {x.parameter.name: x.part for x in self.truths if isinstance(x, TrueFormula) and CLASSES in x.parameter.axes}
+        mixed = {
+            x.parameter.name: x.part
+            for x in self.truths
+            if isinstance(x, TrueFormula) and CLASSES in x.parameter.axes
+        }
         return mixture.in_order(mixed, drawn, typical(self.layout)) if mixed else drawn

@@ -90,7 +90,9 @@ class Closed(FamilyModel):
         if behaviour := any(name in BEHAVIOUR for name in self._formula("p").names):
             p = replace(p, axes=(*p.axes, MARKED), live=trapping.possible(layout.sampled))
         prior = self.priors.get("N", JEFFREYS)
-        sums = Sums(Cells(p, layout, self._choices), layout.sampled, prior, self.priors.get("p", self._usual_p))
+        sums = Sums(
+            Cells(p, layout, self._choices), layout.sampled, prior, self.priors.get("p", self._usual_p)
+        )
         conditional = self.conditional or bool(sums.p.individuals)
         size = (Conditional if conditional else Abundance)(prior, len(groups), profiled=not conditional)
 

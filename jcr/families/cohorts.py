@@ -50,13 +50,17 @@ class CohortModel(FamilyModel):
 
     def _own_names(self, layout: Layout, parameter: str) -> set[str]:
         """The names in a formula that no column of the user's has."""
-        theirs = {name.casefold() for name in (*layout.group_table, *layout.occasion_table, *layout.covariates)}
+        theirs = {
+            name.casefold() for name in (*layout.group_table, *layout.occasion_table, *layout.covariates)
+        }
         theirs -= {"age"} if self.initial_age else set()
         return set(self._formula(parameter).names if parameter in self._formulas else ()) - theirs
 
     def _aged(self, layout: Layout, parameters: Sequence[Parameter]) -> list[Parameter]:
         how = layout.occasions, initial_ages(layout, self.initial_age), self.age_classes
-        return [with_ages(x, list(self._own_names(layout, x.name)), *how) if x.clock else x for x in parameters]
+        return [
+            with_ages(x, list(self._own_names(layout, x.name)), *how) if x.clock else x for x in parameters
+        ]
 
     def _is_built_in(self, data: Captures | Counts, name: str) -> bool:
         if super()._is_built_in(data, name) or (name == "age" and self.initial_age is not None):
@@ -78,7 +82,9 @@ class CohortModel(FamilyModel):
     def _changing(self, data: Captures) -> Iterator[tuple[str, list[str]]]:
         """Each covariate that changes, with the parameters whose formulas name it."""
         names = dict.fromkeys(name for x in self._formulas for name in self._formula(x).names)
-        for name in (x for x in names if x not in (*self._built_in, *data.occasions) and is_changing(data, x)):
+        for name in (
+            x for x in names if x not in (*self._built_in, *data.occasions) and is_changing(data, x)
+        ):
             if name != "age" or self.initial_age is None:
                 yield name, [x for x in self._formulas if name in self._formula(x).names]
 
@@ -86,19 +92,28 @@ class CohortModel(FamilyModel):
         layout, sample = super()._observe(data, by)
         for name, users in self._changing(data):
             self._check_strata(layout, sample, [name])
-            layout, needed = replace(layout, covariates=(*layout.covariates, name)), np.zeros_like(sample.histories)
+            layout, needed = (
+                replace(layout, covariates=(*layout.covariates, name)),
+                np.zeros_like(sample.histories),
+            )
             for parameter in self._family(layout, Settings("ml")).parameters:
                 if parameter.clock and set(names_of(parameter)) & set(users):
                     free = np.isnan(fixed_cells(parameter, self.fix or {})) & parameter.exists
-                    times = np.moveaxis(free, parameter.clock, 0).reshape(free.shape[parameter.clock], -1).any(1)
+                    times = (
+                        np.moveaxis(free, parameter.clock, 0).reshape(free.shape[parameter.clock], -1).any(1)
+                    )
                     needed |= self._exposed(sample, parameter) & np.append(times, False)[: layout.occasions]
             values, formula = changing_values(data, name, needed), self._formula(users[0])
             if name in formula.factors or not needed.any():
-                raise InputError(f"{name} changes with time, so {formula.text} can only give it a slope over time.")
+                raise InputError(
+                    f"{name} changes with time, so {formula.text} can only give it a slope over time."
+                )
             variable = describe(name, pd.Series(values[needed]), formula, data.freq[np.nonzero(needed)[0]])
             layout = replace(layout, variables=(*layout.variables, variable._replace(changing=True)))
             earlier = [] if sample.covariates is None else [sample.covariates]
-            sample = sample._replace(covariates=np.hstack([*earlier, np.where(needed, values, variable.centre)]))
+            sample = sample._replace(
+                covariates=np.hstack([*earlier, np.where(needed, values, variable.centre)])
+            )
         return layout, sample
 
 
@@ -114,4 +129,6 @@ def cohort_plan(scenarios: Sequence[Scenario]) -> tuple[dict[str, Any], Layout]:
     first = scenarios[0]
     if not all("marked" in scenario for scenario in scenarios):
         raise InputError("The simulation needs marked, the number of new animals on each occasion.")
-    return {name: first[name] for name in _TIMETABLE if name in first}, with_traits(planned_layout(first), first)
+    return {name: first[name] for name in _TIMETABLE if name in first}, with_traits(
+        planned_layout(first), first
+    )

@@ -43,13 +43,18 @@ class FateModel(CohortModel):
         return with_fates(data, self.fate, watched=False) if isinstance(data, Captures) else data
 
     def _survival(self, layout: Layout) -> tuple[Parameter, Axis]:
-        """The parameter, and the occasions. Without a length of its own, the last interval is like the one before."""
+        """The parameter, and the occasions.
+
+        Without a length of its own, the last interval is like the one before.
+        """
         given: Any = self.intervals
         whole = given is not None and len(given) == layout.occasions
         gaps = axes.lengths(layout, given[:-1] if whole else given)
         times = axes.occasions(layout, gaps)
         after = None if gaps is None else np.append(gaps, given[-1])
-        return Parameter("survival", (axes.groups(layout), replace(times, unit="interval")), guess=0.7, per_time=after), times
+        return Parameter(
+            "survival", (axes.groups(layout), replace(times, unit="interval")), guess=0.7, per_time=after
+        ), times
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +81,9 @@ class KnownFate(FateModel):
         died = np.asarray(data._died)
         unwatched = (died >= 0) & ~data.histories[np.arange(len(died)), died]
         refuse_rows(data, unwatched, "dies in an interval in which it was not watched. Write 11 for a death")
-        return replace(data, lost=np.zeros_like(data.lost))  # a history that ends is censored, whatever its sign
+        return replace(
+            data, lost=np.zeros_like(data.lost)
+        )  # a history that ends is censored, whatever its sign
 
     def _exposed(self, sample: Sample, parameter: Parameter) -> np.ndarray:
         return np.asarray(sample.histories)
@@ -85,12 +92,16 @@ class KnownFate(FateModel):
         return Family(
             parameters=self._aged(layout, self._survival(layout)[:1]),
             process=Watch(),
-            derived=[Derived("survived", [range(1, layout.occasions + 1)], total=False, link="logit", late=True)],
+            derived=[
+                Derived("survived", [range(1, layout.occasions + 1)], total=False, link="logit", late=True)
+            ],
             follows=lambda rates: {"survived": jnp.cumprod(rates["survival"], axis=1)},
             cohort=marking_cohort,
             losses=Watch.censored,
             kept=Watch.spells,
-            sample_size=lambda bound, evidence: float((evidence.counts.survived + evidence.counts.died).sum()),
+            sample_size=lambda bound, evidence: float(
+                (evidence.counts.survived + evidence.counts.died).sum()
+            ),
             tests=partial(fate_support.at_risk, layout),
             features=of_deaths,
             review=fate_support.review_watch,
@@ -179,7 +190,9 @@ class LiveDead(FateModel):
             parameters=self._aged(layout, parameters),
             process=LiveAndDead(),
             cohort=marking_cohort,
-            screen=lambda bound, x: fate_support.screen(x.counts.seen, x.counts.found, x.counts.plain.known_alive),
+            screen=lambda bound, x: fate_support.screen(
+                x.counts.seen, x.counts.found, x.counts.plain.known_alive
+            ),
             sample_size=lambda bound, x: float((x.counts.plain.caught - x.counts.plain.lost).sum()),
             tests=partial(goodness_of_fit, layout),
             features=lambda sample, groups: of_captures(sample, groups) | of_deaths(sample, groups),

@@ -81,20 +81,28 @@ class Multistate(CohortModel):
         states = [*layout.sites.names, *hidden]
         if not 2 <= len(states) <= MOST_STATES:
             remedy = "With one, use cjs." if len(states) < 2 else "Merge some."
-            raise InputError(f"multistate takes from 2 to {MOST_STATES} states, not {len(states):,}. {remedy}")
+            raise InputError(
+                f"multistate takes from 2 to {MOST_STATES} states, not {len(states):,}. {remedy}"
+            )
         return states, np.pad(layout.sites.sampled, ((0, len(hidden)), (0, 0)))
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
         (states, searched), gaps = self._states(layout), axes.lengths(layout, self.intervals)
         groups, times, count = axes.groups(layout), axes.occasions(layout, gaps), len(states)
-        state, to, lived = axes.levels("state", states), axes.levels("to", states), axes.watched(layout, times)
+        state, to, lived = (
+            axes.levels("state", states),
+            axes.levels("to", states),
+            axes.watched(layout, times),
+        )
         stay = np.eye(count, dtype=bool)[None, :, None]
         phi, p, psi = self._aged(
             layout,
             [
                 Parameter("phi", (groups, state, lived), guess=0.7, per_time=gaps),
                 Parameter("p", (groups, state, axes.recaptures(layout, times)), guess=0.4, live=searched),
-                Parameter("psi", (groups, state, lived, to), SHARES, reference=stay, pair=("move", "state", "to")),
+                Parameter(
+                    "psi", (groups, state, lived, to), SHARES, reference=stay, pair=("move", "state", "to")
+                ),
             ],
         )
         named = {name for x in self._formulas for name in self._formula(x).names}
@@ -103,7 +111,10 @@ class Multistate(CohortModel):
         steady &= gaps is None and bool((searched == searched[:, :1]).all())
 
         def guess(evidence: Evidence) -> list[Rates]:
-            """Few moves, many, and each half of the states the harder to catch: there may be several peaks."""
+            """Few moves, many, and each half of the states the harder to catch.
+
+            There may be several peaks.
+            """
             uneven = [p.along(1, 0.4 + sign * 0.25 * (-1) ** np.arange(count)) for sign in (0, 0, 1, -1)]
             moves = [psi.reference * x * count for x in (10.0, 0.0, 3.0, 3.0)]  # type: ignore[operator]
             return [{"p": x, "psi": y} for x, y in zip(uneven, moves, strict=True)]  # type: ignore[dict-item]
@@ -129,8 +140,9 @@ class Multistate(CohortModel):
         strata = len(layout.groups if bound.cohorts is None else bound.cohorts.group)
         if strata * (layout.occasions * states) ** 2 > _MOST_CELLS:
             raise InputError(
-                f"{states} states on {layout.occasions:,} occasions, in {strata:,} groups or cohorts of age, are "
-                f"past the limit of {_MOST_CELLS:,} cells in the m-array. Merge states, or pool occasions."
+                f"{states} states on {layout.occasions:,} occasions, in {strata:,} groups or cohorts of age, "
+                f"are past the limit of {_MOST_CELLS:,} cells in the m-array. Merge states, or pool "
+                "occasions."
             )
         if (size := sum(part.size for part in bound.parts.values())) > _MOST_PARAMETERS:
             raise InputError(
@@ -145,7 +157,7 @@ class Multistate(CohortModel):
 class StatePopulation(Simulation):
     """`marked` new animals on each occasion take the `states` in turn. `phi` and `p` may list one for each.
 
-    `psi` lists the shares that leave each state for each, or is one number: the chance of moving to any other.
+    `psi` has a row of shares for each state, or is one number: the chance of moving at all.
     """
 
     structure, parameters = cohort_keys(("phi", "p", "psi"), ("states", "unobservable"))

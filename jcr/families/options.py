@@ -65,11 +65,16 @@ def describe_model(model: Any) -> dict[str, Any]:
 
 def has_own_priors(model: Model) -> bool:
     """Whether text cannot describe the model: it is a user's own, or a prior is a NumPyro object."""
-    return model._own_code or any(prior.family == "custom" for prior in (model._options().get("priors") or {}).values())
+    return model._own_code or any(
+        prior.family == "custom" for prior in (model._options().get("priors") or {}).values()
+    )
 
 
 def timetable(model: Model) -> dict[str, Any]:
-    """The options of a model that shape the data, such as when sampling happens. Its simulator needs them too."""
+    """The options of a model that shape the data, such as when sampling happens.
+
+    Its simulator needs them too.
+    """
     shaping = ("intervals", "periods", "brownie", "unobservable")
     found = {name: x for name in shaping if (x := model._options().get(name)) not in (None, False)}
     for name, x in found.items():

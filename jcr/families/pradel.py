@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -56,7 +56,9 @@ class Pradel(OpenModel):
     def __post_init__(self) -> None:
         given = [name for name in FORMS if getattr(self, name) is not None]
         if len(given) > 1:
-            raise InputError(f"{listing(given)} follow from each other, so give a formula for only one of them.")
+            raise InputError(
+                f"{listing(given)} follow from each other, so give a formula for only one of them."
+            )
         if not given:
             self._set("growth", "~1")
         super().__post_init__()
@@ -72,10 +74,15 @@ class Pradel(OpenModel):
     def _family(self, layout: Layout, settings: Settings) -> Family:
         gaps = axes.lengths(layout, self.intervals)
         groups, times, process = axes.groups(layout), axes.occasions(layout, gaps), Growth(gaps)
-        between, later = axes.intervals(times), replace(times, table=times.table.iloc[1:], labels=times.labels[1:])
+        between, later = (
+            axes.intervals(times),
+            replace(times, table=times.table.iloc[1:], labels=times.labels[1:]),
+        )
         forms = {
             "growth": Parameter("growth", (groups, between), POSITIVE, 1.1, Prior("lognormal", (0, 1)), gaps),
-            "recruitment": Parameter("recruitment", (groups, between), POSITIVE, 0.4, Prior("exponential", (1,))),
+            "recruitment": Parameter(
+                "recruitment", (groups, between), POSITIVE, 0.4, Prior("exponential", (1,))
+            ),
             "seniority": Parameter("seniority", (groups, later), guess=0.6, per_time=gaps),
         }
 
@@ -107,15 +114,15 @@ def _review(form: str, bound: Bound, findings: Findings) -> Review:
     found, cells = open_support.cautions(bound, findings.evidence.counts), bound.parts[form].cells
     if bound.settings.method != "ml" and cells.by_time and bound.parts["p"].cells.by_time:
         found.append(
-            f"With p and {form} both by time, the first and the last growth are confounded with the first and the "
-            "last p. The priors decide them, unless those p are fixed."
+            f"With p and {form} both by time, the first and the last growth are confounded with the first "
+            "and the last p. The priors decide them, unless those p are fixed."
         )
     if form == "growth" and findings.values is not None:
         rates = bound.rates({name: jnp.atleast_2d(x).mean(axis=0) for name, x in findings.values.items()})
         if len(short := np.flatnonzero(np.any(rates["growth"] < rates["phi"], axis=0))):
             found.append(
-                f"growth is below phi in interval {listing(short + 1)}, which would need fewer than no recruits. "
-                "The form with recruitment cannot do that."
+                f"growth is below phi in interval {listing(short + 1)}, which would need fewer than no "
+                "recruits. The form with recruitment cannot do that."
             )
     return Review(found)
 
@@ -134,6 +141,8 @@ class GrowingPopulation(Simulation):
         for scenario in scenarios:
             growth, phi = scenario.get("growth"), scenario.get("phi")
             if all(isinstance(x, int | float) for x in (growth, phi)) and growth < phi:  # type: ignore[operator]
-                raise InputError(f"growth, {growth}, cannot be below phi, {phi}: the survivors alone give that.")
+                raise InputError(
+                    f"growth, {growth}, cannot be below phi, {phi}: the survivors alone give that."
+                )
         model = Pradel(intervals=first.get("intervals"), **{forms[0]: "~1"})
         super().__init__(model, planned_layout(first), scenarios)

@@ -42,7 +42,9 @@ def register(name: Any, model: type, simulator: type) -> None:
     """Name a user's own family, in place of any earlier one of theirs."""
     built_in = usual_name(name) in MODEL_CLASSES.values()
     if not isinstance(name, str) or not re.fullmatch("[a-z][a-z0-9-]{0,39}", name) or built_in:
-        raise InputError(f"A family needs a name of small letters, digits and hyphens that jcr lacks, not {name!r}.")
+        raise InputError(
+            f"A family needs a name of small letters, digits and hyphens that jcr lacks, not {name!r}."
+        )
     _FAMILIES[name] = model, simulator
 
 

@@ -65,7 +65,9 @@ class Removal(Closed):
         given = layout.occasion_table[column]
         effort = pd.to_numeric(given, errors="coerce").to_numpy(float)
         for t in np.flatnonzero(layout.sampled & ~(np.isfinite(effort) & (effort > 0))):
-            raise InputError(f"The effort of pass {t + 1} must be a number above 0, not {shown(given.iloc[t])!r}.")
+            raise InputError(
+                f"The effort of pass {t + 1} must be a number above 0, not {shown(given.iloc[t])!r}."
+            )
         made = effort[layout.sampled]
         return None if np.ptp(made) == 0 else np.where(layout.sampled, effort / made.mean(), 1)
 
@@ -76,8 +78,12 @@ class Removal(Closed):
         def features(sample: Sample, groups: int) -> dict[str, Feature]:
             catch = tally(sample, groups).caught
             return {
-                "first catch": Feature(catch[:, 0].sum(), "bold animals that are taken first", "a slow start"),
-                "catch by pass": Feature(catch, "p or effort that changes between passes, or animals moving in"),
+                "first catch": Feature(
+                    catch[:, 0].sum(), "bold animals that are taken first", "a slow start"
+                ),
+                "catch by pass": Feature(
+                    catch, "p or effort that changes between passes, or animals moving in"
+                ),
             }
 
         return replace(
@@ -95,8 +101,8 @@ class Removal(Closed):
         plain = set(self._formula("p").names) <= set(layout.group_table) and not (self.fix or self.priors)
         if self._effort(layout) is not None or not plain or self.area or self.shared:
             raise InputError(
-                f"The {settings.method} method is for equal effort and a constant p in each group, with no other "
-                "option. Use ml, or the default."
+                f"The {settings.method} method is for equal effort and a constant p in each group, with no "
+                "other option. Use ml, or the default."
             )
         return Depletion(self, layout, settings)
 
@@ -105,19 +111,23 @@ class Removal(Closed):
         passes, sets = int(bound.layout.sampled.sum()), bound.family.exact.sharing.max() + 1
         if bound.parts["p"].rank() >= passes * sets and not self.fix and not bound.measured:
             raise InputError(
-                f"With {self.p}, p is free on each of the {passes} passes, so any N fits equally well. Use ~1, or "
-                "with more passes ~trend."
+                f"With {self.p}, p is free on each of the {passes} passes, so any N fits equally well. Use "
+                "~1, or with more passes ~trend."
             )
 
     def _prepare(self, data: Captures | Counts, by: Sequence[str], settings: Settings) -> Problem:
         if data.recaptured.any() if isinstance(data, Counts) else len(data.row) > len(data.freq):
-            raise InputError('Some animals were caught again, so none was removed. Use closed, with --p "~behaviour".')
+            raise InputError(
+                'Some animals were caught again, so none was removed. Use closed, with --p "~behaviour".'
+            )
         if isinstance(data, Captures):
             return super()._prepare(replace(data, lost=np.ones_like(data.lost)), by, settings)
         data = replace(data, released=0 * data.released)
         catch = observe_tally(data, self._groups(data, by))[1].caught
         group, occasion = np.nonzero(catch)
-        sample = Sample(occasion[:, None] == np.arange(catch.shape[1]), catch[group, occasion], group >= 0, group)
+        sample = Sample(
+            occasion[:, None] == np.arange(catch.shape[1]), catch[group, occasion], group >= 0, group
+        )
         estimator = super()._prepare(data, by, settings).estimator
         return Problem(estimator, estimator.statistics(sample), sample)
 
@@ -129,7 +139,9 @@ class Removal(Closed):
             raise InputError("Two passes can fit only a constant p, so there is nothing to rank.")
         own = self.p.removeprefix("~")
         models = {f"p({p})": replace(self, p=p) for p in (own, "trend" if own == "1" else f"{own}+trend")}
-        usable = {name: settings.method if settings.method in x._methods else "hmc" for name, x in models.items()}
+        usable = {
+            name: settings.method if settings.method in x._methods else "hmc" for name, x in models.items()
+        }
         return {
             name: x._prepare(data, by, replace(settings, method=usable[name], automatic=True))
             for name, x in models.items()

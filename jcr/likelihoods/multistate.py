@@ -75,7 +75,10 @@ def log_returns(
 def log_recaptures(
     where: Float[Array, "stratum occasion state"], onward: Array, p: Array
 ) -> Float[Array, " stratum"]:
-    """The same by the forward algorithm, for strata that each hold one history. `where` counts its animals."""
+    """The same by the forward algorithm, for strata that each hold one history.
+
+    `where` counts its animals.
+    """
 
     def step(state: tuple[Array, Array], inputs: tuple) -> tuple[tuple[Array, Array], Array]:
         (unseen, marked), (count, onward, p) = state, inputs

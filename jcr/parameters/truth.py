@@ -83,14 +83,25 @@ class TrueRows:
             return given[r] if isinstance(given, list) else given
 
         self._rows = [
-            Values(name, SHARES, [{name: row(x.get(name), r)} for x in scenarios], layout.groups, len(columns), columns.unit)
+            Values(
+                name,
+                SHARES,
+                [{name: row(x.get(name), r)} for x in scenarios],
+                layout.groups,
+                len(columns),
+                columns.unit,
+            )
             for r in range(len(rows))
         ]
         self._groups = layout.groups if self._rows[0].by_group else (None,)
-        self.quantities = block(name, self._groups, *([x for (x,) in axis.labels] for axis in (rows, columns)))
+        self.quantities = block(
+            name, self._groups, *([x for (x,) in axis.labels] for axis in (rows, columns))
+        )
 
     def draw(self, key: Array, scenario: Array) -> Array:
-        return jnp.stack([x.draw(jax.random.fold_in(key, r), scenario) for r, x in enumerate(self._rows)], axis=1)
+        return jnp.stack(
+            [x.draw(jax.random.fold_in(key, r), scenario) for r, x in enumerate(self._rows)], axis=1
+        )
 
     def expand(self, values: Array, animals: Animals | None = None) -> Array:
         values = jnp.expand_dims(by_stratum(values, animals), range(2, len(self.parameter.axes) - 1))

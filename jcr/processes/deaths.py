@@ -27,11 +27,15 @@ def deaths(sample: Sample) -> Bool[AnyArray, "row interval"]:
     return sample.died[:, None] == np.arange(sample.histories.shape[1])
 
 
-def found_after(sample: Sample, strata: int, release: AnyArray) -> Float[AnyArray, "stratum release interval"]:
+def found_after(
+    sample: Sample, strata: int, release: AnyArray
+) -> Float[AnyArray, "stratum release interval"]:
     """The animals found dead, by the occasion of a release and the interval of their death."""
     occasions = sample.histories.shape[1]
     cell = sample.group * occasions + release
-    return totals(cell, deaths(sample) * sample.freq[:, None], strata * occasions).reshape(strata, occasions, -1)
+    return totals(cell, deaths(sample) * sample.freq[:, None], strata * occasions).reshape(
+        strata, occasions, -1
+    )
 
 
 def of_deaths(sample: Sample, groups: int) -> dict[str, Feature]:
@@ -168,7 +172,9 @@ class LiveAndDead:
         survival, reported = rates["survival"][:, :-1], (1 - rates["survival"]) * rates["recovery"]
         ever_found = linear_recurrence(survival, reported, reverse=True)
         next_time = survival * (stay * p + (1 - stay) * ever_found[:, 1:])
-        ever = linear_recurrence(survival * stay * (1 - p), reported + jnp.pad(next_time, ((0, 0), (0, 1))), True)
+        ever = linear_recurrence(
+            survival * stay * (1 - p), reported + jnp.pad(next_time, ((0, 0), (0, 1))), True
+        )
         # (stratum, death, release): the chance that an animal alive until then was not caught in between
         before = np.arange(found.shape[1])[:, None] > np.arange(found.shape[1])
         leaves = jnp.where(before, jnp.pad(1 - stay, ((0, 0), (0, 1)))[:, None], 1)
@@ -190,6 +196,8 @@ class LiveAndDead:
         fate, moves, shows = jnp.moveaxis(variates.uniform(keys[0], (len(p), 3, p.shape[1])), 1, 0)
         end, alive = _first_of(fate < 1 - survival, herd)
         _, here = _first_of(moves >= jnp.pad(stay, ((0, 0), (0, 1))), herd)
-        caught, lost, _ = until_lost(keys[1], alive & here & ((shows < p) | (alive.cumsum(axis=1) == 1)), herd.loss)
+        caught, lost, _ = until_lost(
+            keys[1], alive & here & ((shows < p) | (alive.cumsum(axis=1) == 1)), herd.loss
+        )
         found = jnp.any(alive & (fate < (1 - survival) * recovery), axis=1) & ~lost
         return Lives(caught, lost, died=jnp.where(found, end, -1).astype(jnp.int32))

@@ -1,4 +1,4 @@
-"""Two hidden classes of animals, around any process that is given each first capture (Pledger et al. 2003)."""
+"""Two hidden classes of animals, around any process that is given each first capture."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -38,7 +38,9 @@ class Mixture:
             return self.process.log_prob(counts, own).histories / jnp.where(counts.seen > 0, counts.seen, 1)
 
         share = jnp.clip(rates[SHARE], 1e-13, 1 - jnp.finfo(float).eps)
-        return Chance(counts.seen * jnp.logaddexp(jnp.log(share) + of_class(0), jnp.log1p(-share) + of_class(1)))
+        return Chance(
+            counts.seen * jnp.logaddexp(jnp.log(share) + of_class(0), jnp.log1p(-share) + of_class(1))
+        )
 
     def draw(self, key: Array, rates: Rates, herd: Herd) -> Lives:
         keys, animal = jax.random.split(key), jnp.arange(len(herd.stratum))
@@ -51,5 +53,9 @@ def in_order(parts: Mapping[str, Coding], values: Values, animals: Animals) -> V
     """Call class 1 the one in which the first of the `parts`, which all have classes, is lower on average."""
     name, first = next(iter(parts.items()))
     x = first.expand(values[name], animals)
-    other = {name: part.exchanged(values[name], 1) for name, part in parts.items()} | {SHARE: 1 - values[SHARE]}
-    return values | {name: jnp.where(x[:, 0].sum() > x[:, 1].sum(), y, values[name]) for name, y in other.items()}
+    other = {name: part.exchanged(values[name], 1) for name, part in parts.items()} | {
+        SHARE: 1 - values[SHARE]
+    }
+    return values | {
+        name: jnp.where(x[:, 0].sum() > x[:, 1].sum(), y, values[name]) for name, y in other.items()
+    }

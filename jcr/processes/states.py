@@ -57,7 +57,9 @@ class Moves:
     def reduce(self, sample: Sample, strata: int) -> Passages:
         assert sample.site is not None
         caught, occasions = sample.histories, sample.histories.shape[1]
-        cell = ((sample.group[:, None] * occasions + np.arange(occasions)) * self.states + sample.site).ravel()
+        cell = (
+            (sample.group[:, None] * occasions + np.arange(occasions)) * self.states + sample.site
+        ).ravel()
         last = caught & ~repeat_captures(caught)[1] & ~sample.lost[:, None]
         where, never = (
             totals(cell, (x * sample.freq[:, None]).ravel(), strata * occasions * self.states).reshape(
@@ -84,7 +86,9 @@ class Moves:
         first, home, animal = herd.first, jnp.asarray(herd.site, jnp.int32), jnp.arange(len(herd.first))
         keys, (phi, psi, p) = jax.random.split(key), (herd.of(rates[name]) for name in ("phi", "psi", "p"))
 
-        def step(state: tuple[Array, Array], inputs: tuple) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+        def step(
+            state: tuple[Array, Array], inputs: tuple
+        ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
             (alive, at), (t, (dies, moves, shows)) = state, inputs
             alive = (first == t) | (alive & (dies < phi[animal, at, t - 1]))
             at = jnp.where(first == t, home, choose(moves[:, None], psi[animal, at, t - 1]).astype(jnp.int32))

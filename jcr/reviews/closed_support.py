@@ -167,8 +167,8 @@ def review(bound: Bound, findings: Findings) -> Review:
         tables = {} if findings.sample is None else closure_tests(bound.layout, findings.sample)
     failed = [
         [
-            f"The test of closure fails (p = {p_value:.2g}): animals' captures are bunched in time, as when they "
-            "arrive or leave, which inflates N. Strong effects of time or behaviour can also cause this."
+            f"The test of closure fails (p = {p_value:.2g}): animals' captures are bunched in time, as when "
+            "they arrive or leave, which inflates N. Strong effects of time or behaviour can also cause this."
         ]
         * bool(p_value < 0.05)
         for p_value in (tables["closure"].p_value[:groups] if tables else [1] * groups)

@@ -31,16 +31,24 @@ def screen(seen: Any, *later: Any) -> Array:
 def _by_group(layout: Layout, **columns: np.ndarray) -> pd.DataFrame:
     group = pd.Series([name for name in layout.groups for _ in range(layout.occasions)], dtype=object)
     occasion = np.tile(np.arange(layout.occasions) + 1, len(layout.groups))
-    return pd.DataFrame({"group": group, "occasion": occasion, **{key: x.ravel() for key, x in columns.items()}})
+    return pd.DataFrame(
+        {"group": group, "occasion": occasion, **{key: x.ravel() for key, x in columns.items()}}
+    )
 
 
 def at_risk(layout: Layout, sample: Sample) -> dict[str, pd.DataFrame]:
-    """The animals watched in each interval, and the Kaplan-Meier curve with staggered entry (Pollock et al. 1989)."""
+    """The animals watched in each interval, and the Kaplan-Meier curve with staggered entry."""
     _, survived, died, _ = Watch().reduce(sample, len(layout.groups))
     with np.errstate(invalid="ignore"):
         curve = np.cumprod(survived / (survived + died), axis=1)
-    counts = {"at_risk": survived + died, "died": died, "censored": Watch.censored(sample, len(layout.groups))[0]}
-    return {"at_risk": _by_group(layout, **{key: x.astype(int) for key, x in counts.items()}, kaplan_meier=curve)}
+    counts = {
+        "at_risk": survived + died,
+        "died": died,
+        "censored": Watch.censored(sample, len(layout.groups))[0],
+    }
+    return {
+        "at_risk": _by_group(layout, **{key: x.astype(int) for key, x in counts.items()}, kaplan_meier=curve)
+    }
 
 
 def recovery_matrix(layout: Layout, sample: Sample) -> dict[str, pd.DataFrame]:
@@ -72,8 +80,8 @@ def review_watch(bound: Bound, findings: Findings) -> Review:
     found = list(_few_deaths(bound, died, "died", "give only a lower limit for survival"))
     if cells.by_time and len(idle := np.flatnonzero((survived + died).sum(axis=0) == 0)):
         found.append(
-            f"Nobody was watched in interval {listing(idle + 1)}, so the data cannot fix survival there, nor the "
-            "curve from then on."
+            f"Nobody was watched in interval {listing(idle + 1)}, so the data cannot fix survival there, nor "
+            "the curve from then on."
         )
     return Review(found, tables={} if findings.sample is None else at_risk(bound.layout, findings.sample))
 
@@ -82,8 +90,8 @@ def _last_pair(bound: Bound) -> Iterator[str]:
     last, cells = bound.layout.occasions, [bound.parts[name].cells for name in ("survival", "recovery")]
     if bound.settings.method != "ml" and all(open_support.alone(x, last) for x in cells):
         yield (
-            f"survival[{last}] and recovery[{last}] are confounded: the data fix only the chance of dying and "
-            "being reported. The priors decide how it splits."
+            f"survival[{last}] and recovery[{last}] are confounded: the data fix only the chance of dying "
+            "and being reported. The priors decide how it splits."
         )
 
 
@@ -91,7 +99,11 @@ def review_recoveries(brownie: bool, bound: Bound, findings: Findings) -> Review
     counts, names = bound.by_group(findings.evidence), {"age", "since_marking"}
     found = [*_few_deaths(bound, counts.died, "was reported", "cannot fix survival"), *_last_pair(bound)]
     aged = [[x for x in part.cells.axes if x.at is not None and len(x) > 1] for part in bound.parts.values()]
-    if all(aged) and all((x.at == x.at[:1]).all() for x in aged[0]) and not names.isdisjoint(aged[0][0].factors):
+    if (
+        all(aged)
+        and all((x.at == x.at[:1]).all() for x in aged[0])
+        and not names.isdisjoint(aged[0][0].factors)
+    ):
         found.append(
             "With every animal marked at one age, survival and recovery cannot both depend on age: the first "
             "interval's are confounded. Mark adults too, or give recovery no age."
@@ -99,17 +111,25 @@ def review_recoveries(brownie: bool, bound: Bound, findings: Findings) -> Review
     if brownie:
         survival, recovery = (findings.summary.estimate[findings.rows(x)] for x in ("survival", "recovery"))
         if survival.min(initial=1) + recovery.min(initial=1) > 1:
-            found.append("survival and recovery add up to more than 1, which no animal can do. Use Seber's form.")
+            found.append(
+                "survival and recovery add up to more than 1, which no animal can do. Use Seber's form."
+            )
     return Review(found)
 
 
 def review_both(bound: Bound, findings: Findings) -> Review:
     plain, dead = bound.by_group(findings.evidence)
-    found = [*_few_deaths(bound, dead, "was reported dead", "cannot tell death from leaving"), *_last_pair(bound)]
+    found = [
+        *_few_deaths(bound, dead, "was reported dead", "cannot tell death from leaving"),
+        *_last_pair(bound),
+    ]
     if (plain.caught == plain.first_caught).all():
         found.append("No animal was recaptured alive, so the data cannot fix p or fidelity. Use recovery.")
     last = int(np.flatnonzero(bound.layout.sampled)[-1]) + 1
-    alone = open_support.alone(bound.parts["p"].cells, last), open_support.alone(bound.parts["fidelity"].cells, last - 1)
+    alone = (
+        open_support.alone(bound.parts["p"].cells, last),
+        open_support.alone(bound.parts["fidelity"].cells, last - 1),
+    )
     if all(alone) and bound.settings.method != "ml":
         found.append(
             f"fidelity[{last - 1}] and p[{last}] are confounded: the data fix only their product. The priors "

@@ -81,7 +81,11 @@ def occasions(layout: Layout, counts: Statistics, at: str = "on occasion") -> li
 
 def alone(cells: Cells | None, occasion: int) -> bool:
     """Does the parameter have a value to estimate there, counting from 1, that no other occasion informs?"""
-    return cells is not None and cells.by_time and bool(cells.free.take(occasion - 1, cells.parameter.clock).any())
+    return (
+        cells is not None
+        and cells.by_time
+        and bool(cells.free.take(occasion - 1, cells.parameter.clock).any())
+    )
 
 
 def _confounded(bound: Bound) -> list[str]:

@@ -57,14 +57,15 @@ def review(states: Sequence[str], searched: np.ndarray, bound: Bound, findings: 
     found, captures = open_support.cautions(bound, counts.plain), counts.where.sum(axis=(0, 1))
     for r in np.flatnonzero(searched.any(axis=1) & (captures < _FEW_CAPTURES)):
         found.append(
-            f"State {states[r]} has only {counted(int(captures[r]), 'capture')}, so the data say little about its "
-            "survival, its capture probability and the moves from it."
+            f"State {states[r]} has only {counted(int(captures[r]), 'capture')}, so the data say little "
+            "about its survival, its capture probability and the moves from it."
         )
     if (hidden := ~searched.any(axis=1)).any():
         own = "state" in cells["phi"].formula.names and cells["phi"].free[:, hidden].any()
         found.append(
             f"No animal is caught in state {listing(np.array(states)[hidden])}, so moves to and from it are "
             "fixed only by the constraints of the formulas."
-            + " Its own survival is confounded with them: use phi ~1, or fix it." * bool(own)
+            + " Its own survival is confounded with them: use phi ~1, or fix it."
+            * bool(own)
         )
     return Review(found)

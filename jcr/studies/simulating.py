@@ -77,7 +77,9 @@ def _design(source: Any, values: dict[str, Any]) -> Design:
     if isinstance(source, Model):
         values, source = {**timetable(source), **values}, source._name
         return Design(simulate={"model": source, **values}, fit="chapman")
-    if callable(source) or (isinstance(source, str) and source in MODELS and ("occasions" in values or source not in bundled())):
+    if callable(source) or (
+        isinstance(source, str) and source in MODELS and ("occasions" in values or source not in bundled())
+    ):
         return Design(simulate={"model": source, **values}, fit="chapman")  # nothing is fitted
     design = as_design(source)
     # Every scenario takes the new values, and keeps its number.

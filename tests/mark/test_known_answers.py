@@ -1,4 +1,4 @@
-"""MARK's example data against fits by a separately written likelihood, some of them also printed by RMark or openCR.
+"""MARK's example data against fits by a separate likelihood. RMark or openCR printed some of them too.
 
 The data are from RMark, R2ucare, openCR and FSA. Each row has -2 log L, K, and estimates with their errors.
 """
@@ -32,15 +32,77 @@ JOINT = {"initial_age": "group", "age_classes": [0, 1], "survival": "~age"}
 
 # data, model, -2 log L, K, the sample size, and estimates with their errors
 FITS = [
-    ("geese", jcr.Multistate(), 73693.2674, 12, 30169, {"phi[3]": (0.67110, 0.01135), "p[1]": (0.47148, 0.01180), "psi[1,2]": (0.25843, 0.00839), "psi[3,1]": (0.04546, 0.00453)}),
-    ("ducks", jcr.KnownFate(survival="~age+weight"), 132.1932, 3, 284, {"survival_coef[weight]": (3.95970, 2.88323), "survival_coef[intercept]": (-1.70839, 3.21341)}),
-    ("ducks", jcr.KnownFate(), 134.1439, 1, 284, {"survival": (0.93662, 0.01446), "survived[8]": (0.59225, 0.07314)}),
-    ("mallards", jcr.Recovery(survival="~age", recovery="~age", brownie=True, **RINGED), 20755.7279, 4, 15576, {"survival[age=1+]": (0.64936, 0.01150), "recovery[age=0]": (0.10296, 0.00325)}),
-    ("joint", jcr.LiveDead(fidelity="~age", **JOINT), 97644.8310, 6, 34993, {"survival[age=0]": (0.39156, 0.00706), "p": (0.51376, 0.00482), "fidelity[age=1+]": (0.88119, 0.00527)}),
-    ("voles", jcr.Pradel(seniority="~1"), 1092.4593, 3, 357, {"phi": (0.71789, 0.02695), "seniority": (0.66484, 0.02671)}),
-    ("geese, pooled", jcr.CJS(phi="~class", p="~class"), 58634.5384, 5, 30169, {"class_share": (0.76844, 0.07180), "phi[class=1]": (0.72201, 0.01484), "p[class=2]": (0.72468, 0.05538)}),
+    (
+        "geese",
+        jcr.Multistate(),
+        73693.2674,
+        12,
+        30169,
+        {
+            "phi[3]": (0.67110, 0.01135),
+            "p[1]": (0.47148, 0.01180),
+            "psi[1,2]": (0.25843, 0.00839),
+            "psi[3,1]": (0.04546, 0.00453),
+        },
+    ),
+    (
+        "ducks",
+        jcr.KnownFate(survival="~age+weight"),
+        132.1932,
+        3,
+        284,
+        {"survival_coef[weight]": (3.95970, 2.88323), "survival_coef[intercept]": (-1.70839, 3.21341)},
+    ),
+    (
+        "ducks",
+        jcr.KnownFate(),
+        134.1439,
+        1,
+        284,
+        {"survival": (0.93662, 0.01446), "survived[8]": (0.59225, 0.07314)},
+    ),
+    (
+        "mallards",
+        jcr.Recovery(survival="~age", recovery="~age", brownie=True, **RINGED),
+        20755.7279,
+        4,
+        15576,
+        {"survival[age=1+]": (0.64936, 0.01150), "recovery[age=0]": (0.10296, 0.00325)},
+    ),
+    (
+        "joint",
+        jcr.LiveDead(fidelity="~age", **JOINT),
+        97644.8310,
+        6,
+        34993,
+        {
+            "survival[age=0]": (0.39156, 0.00706),
+            "p": (0.51376, 0.00482),
+            "fidelity[age=1+]": (0.88119, 0.00527),
+        },
+    ),
+    (
+        "voles",
+        jcr.Pradel(seniority="~1"),
+        1092.4593,
+        3,
+        357,
+        {"phi": (0.71789, 0.02695), "seniority": (0.66484, 0.02671)},
+    ),
+    (
+        "geese, pooled",
+        jcr.CJS(phi="~class", p="~class"),
+        58634.5384,
+        5,
+        30169,
+        {
+            "class_share": (0.76844, 0.07180),
+            "phi[class=1]": (0.72201, 0.01484),
+            "p[class=2]": (0.72468, 0.05538),
+        },
+    ),
     ("bass", jcr.Removal(), -4690.9186, 2, 7100, {"N": (1118.182, 89.94)}),
-]  # fmt: skip
+]
 # data, model, -2 log L, and the number of coordinates
 HEIGHTS = [
     ("geese", jcr.Multistate(phi="~1", p="~1", psi="~0+state:to"), 73762.3506, 8),
@@ -55,7 +117,12 @@ HEIGHTS = [
     ("dippers", jcr.CJS(p="~time", fix={"p[7]": 1}), 656.9502, 11),
     ("dippers", jcr.Pradel(growth="~time"), 1795.3436, 8),
     ("dippers", jcr.Pradel(phi="~flood", recruitment="~1"), 1828.5884, 4),
-    ("voles", jcr.Pradel(phi="~time", p="~time", seniority="~time", fix={"p[1]": 1, "p[6]": 1}), 1052.0391, 14),
+    (
+        "voles",
+        jcr.Pradel(phi="~time", p="~time", seniority="~time", fix={"p[1]": 1, "p[6]": 1}),
+        1052.0391,
+        14,
+    ),
     ("bass", jcr.Removal(conditional=True), 3212.7603, 1),
 ]
 
@@ -96,11 +163,15 @@ def test_heights_of_the_maxima(public, data, model, deviance, count, x64):
     ],
 )
 def test_published_removals(catch, method, size, p, se):
-    table = jcr.fit("removal", pd.DataFrame({"catch": catch, "pass": range(len(catch))}), method=method).summary()
+    table = jcr.fit(
+        "removal", pd.DataFrame({"catch": catch, "pass": range(len(catch))}), method=method
+    ).summary()
     assert list(table.estimate) == [size, pytest.approx(p, abs=5e-4)]
     assert se is None or table.sd[0] == pytest.approx(se, rel=0.005)
 
 
 def test_the_bass_by_both_rules(public):
     table = jcr.fit("removal", public / "SMBassLS.csv").tables["classical"]
-    np.testing.assert_allclose(table[["N", "sd", "p"]], [[1119, 90.1344, 0.09569], [1108, 87.2621, 0.09713]], rtol=1e-4)
+    np.testing.assert_allclose(
+        table[["N", "sd", "p"]], [[1119, 90.1344, 0.09569], [1108, 87.2621, 0.09713]], rtol=1e-4
+    )

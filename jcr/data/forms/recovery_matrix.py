@@ -33,7 +33,9 @@ def _matrices(lines: Iterable[tuple[int, str]]) -> tuple[dict[int, _Rows], dict[
                 labels[int(named[1])] = named[2].strip().strip("'\"")
             elif rows is not None and not re.match(r"(?i)proc\s|time\s+interval", text):
                 for word in (word for word in text.split() if not re.fullmatch("[0-9]{1,12}", word)):
-                    raise InputError(f"Row {number} of the recovery matrix has {quoted(word)}, which is not a count.")
+                    raise InputError(
+                        f"Row {number} of the recovery matrix has {quoted(word)}, which is not a count."
+                    )
                 rows.append((number, list(map(int, text.split()))))
     if unfinished.strip():
         raise InputError(f"Row {number} does not end with a semicolon.")
@@ -45,14 +47,15 @@ def _counts(rows: _Rows, years: int) -> np.ndarray:
     *cohorts, (line, marked) = rows
     if len(marked) != len(cohorts):
         raise InputError(
-            f"Row {line} ends a recovery matrix of {counted(len(cohorts), 'cohort')}, so it needs the number marked "
-            f"in each, and it has {counted(len(marked), 'number')}."
+            f"Row {line} ends a recovery matrix of {counted(len(cohorts), 'cohort')}, so it needs the number "
+            f"marked in each, and it has {counted(len(marked), 'number')}."
         )
     found = np.zeros((len(cohorts), years + 1), np.int64)
     for i, (line, row) in enumerate(cohorts):
         if len(row) != years - i:
             raise InputError(
-                f"Row {line} has {counted(len(row), 'count')}, and cohort {i + 1} of {years} years needs {years - i}."
+                f"Row {line} has {counted(len(row), 'count')}, and cohort {i + 1} of {years} years needs "
+                f"{years - i}."
             )
         if sum(row) > marked[i]:
             raise InputError(f"Row {line} has {sum(row):,} recoveries, of only {marked[i]:,} marked.")
@@ -60,15 +63,21 @@ def _counts(rows: _Rows, years: int) -> np.ndarray:
     return found
 
 
-def read_recovery_matrix(lines: Iterable[tuple[int, str]], options: Options, listed: Listed | None) -> Captures:
+def read_recovery_matrix(
+    lines: Iterable[tuple[int, str]], options: Options, listed: Listed | None
+) -> Captures:
     """The matrices of a MARK file's groups, from its numbered lines without their comments."""
     groups, labels = _matrices(lines)
     if options.inp_covariates or options.where or options.values or options.letters:
-        raise InputError("A recovery matrix has no columns, so only --inp-groups and --occasions apply to it.")
+        raise InputError(
+            "A recovery matrix has no columns, so only --inp-groups and --occasions apply to it."
+        )
     if options.inp_groups and len(options.inp_groups) != len(groups):
         raise InputError(f"--inp-groups must name the file's {counted(len(groups), 'group')}.")
     if not groups or min(map(len, groups.values())) < 2:
-        raise InputError("A recovery matrix needs a row for each cohort, and then a row of the numbers marked.")
+        raise InputError(
+            "A recovery matrix needs a row for each cohort, and then a row of the numbers marked."
+        )
     years = len(next(iter(groups.values()))[0][1])
     limits.within(years, limits.OCCASIONS, "occasions")
     tables = [_counts(rows, years) for rows in groups.values()]

@@ -1,5 +1,7 @@
 """Smith's (1988) sequential Gamma-Poisson estimate of a closed population."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

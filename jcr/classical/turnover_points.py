@@ -1,5 +1,7 @@
 """Point estimates of an open population by occasion, shared by Jolly's formulas and log-linear models."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 

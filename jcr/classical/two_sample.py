@@ -1,5 +1,7 @@
 """Estimators for one marking sample and one recapture sample."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar

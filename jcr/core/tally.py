@@ -1,5 +1,7 @@
 """Counts by occasion, from histories or from a table of counts: all that many closed models read."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

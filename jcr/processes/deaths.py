@@ -3,6 +3,8 @@
 Every occasion has an interval after it, the last included, so `survival` is as long as a history.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """Live recaptures of animals that were marked and released."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Marked animals that move between states, such as places or stages of life."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """Fitting a log-linear model, and reading N and the demographic parameters off its coefficients."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple

@@ -1,13 +1,15 @@
 """Array operations that NumPy and JAX lack, or spell differently."""
 
 import math
-from functools import cache
+from functools import cache, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
 
 # Written-out steps run several times faster than `scan`, but compile time grows with their number.
 _MOST_UNROLLED = 8
+MOST_ROWS_WRITTEN_OUT = 32
 _FRACTION_BITS = 52
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
 
@@ -51,6 +53,11 @@ def totals(index: Any, values: Any, size: int) -> Any:
     import jax.numpy as jnp
 
     return jnp.zeros(shape, values.dtype).at[index].add(values)
+
+
+def sum_of_rows(x: Any) -> Any:
+    """The sum over the first axis. Written out, a short one is vectorised along the other axes."""
+    return x.sum(axis=0) if len(x) > MOST_ROWS_WRITTEN_OUT else reduce(add, (x[i] for i in range(len(x))))
 
 
 def computed_once(x: Any) -> Any:

@@ -3,64 +3,78 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 from scipy.special import ndtri
 
+from jcr._arrays import sum_of_rows
+from jcr.inference.matrices import one_at_a_time
 
-def diagnose(draws: Array, ordered: Array) -> tuple[Array, Array]:
-    """ESS, capped at the number of draws, and R-hat, from (chains, draws) and the same values sorted.
+
+def diagnose(ordered: Float[Array, " n"], places: Int[Array, " n"], chains: int) -> tuple[Array, Array]:
+    """ESS, capped at the number of draws, and R-hat, from sorted draws and their places, chain after chain.
 
     R-hat is the larger of that of the ranks and that of their distance from the middle rank, which
     finds chains that differ only in spread. A quantity that never varies needs no more draws.
     """
-    size, half = draws.size, draws.shape[1] // 2
-    halves = jnp.concatenate([draws[:, :half], draws[:, -half:]])
-    # Ties, which counts have, share their mean rank. Twice that rank is whole, so it can index a table.
-    below, up_to = _positions(ordered, halves)
+    scores = one_at_a_time(lambda x: _scores(*x, chains))((ordered, places))
+    size, half = len(ordered), scores.shape[2]
+    centred = scores - jnp.mean(scores, axis=2, keepdims=True)
+    within = jnp.mean(jnp.sum(centred**2, axis=2), axis=1) / (half - 1)
+    total = within * (half - 1) / half + jnp.var(jnp.mean(scores, axis=2), axis=1, ddof=1)
+    r_hat = jnp.fmax(*jnp.where(total > 1e-10, jnp.sqrt(total / within), 1))
+    ess = jnp.minimum(_ess(centred[0], within[0], total[0]), size)
+    constant = ordered[0] == ordered[-1]
+    return jnp.where(constant, size, ess), jnp.where(constant, 1, r_hat)
+
+
+def _scores(ordered: Array, places: Array, chains: int) -> Float[Array, "2 half_chain draw"]:
+    """The normal scores of the ranks, and of their distances from the middle."""
+    size, half = len(ordered), len(ordered) // chains // 2
+    twice = (
+        jnp.zeros_like(places)
+        .at[places]
+        .set(_twice_the_rank(ordered), mode="drop", unique_indices=True, wrap_negative_indices=False)
+    )
+    twice = twice.reshape(chains, -1)
+    halves = jnp.concatenate([twice[:, :half], twice[:, -half:]])
     ranks = np.arange(2 * size + 1) / 2 + 0.5
     folded = np.clip(2 * np.abs(ranks - (size + 1) / 2), 1, size)
-    tables = (ndtri((np.clip(r, 1, size) - 3 / 8) / (size + 1 / 4)) for r in (ranks, folded))
-    bulk, spread = (jnp.asarray(table, draws.dtype).at[below + up_to].get(mode="clip") for table in tables)
-
-    r_hat = jnp.fmax(_r_hat(bulk), _r_hat(spread))
-    constant = ordered[0] == ordered[-1]
-    return jnp.where(constant, size, jnp.minimum(_ess(bulk), size)), jnp.where(constant, 1, r_hat)
+    tables = ndtri((np.clip([ranks, folded], 1, size) - 3 / 8) / (size + 1 / 4)).astype(ordered.dtype)
+    return jnp.stack(
+        [jnp.asarray(x).at[halves].get(mode="clip", wrap_negative_indices=False) for x in tables]
+    )
 
 
-def _positions(ordered: Array, values: Array) -> tuple[Array, Array]:
-    """How many of `ordered` are under, and how many are not over, each value."""
-    size = ordered.size
-
-    def halve(i: Array, count: Array) -> Array:
-        further = count + (1 << (size.bit_length() - 1 - i)).astype(jnp.int32)
-        return jnp.where(
-            (further <= size) & (ordered.at[further - 1].get(mode="clip") < values), further, count
-        )
-
-    below = lax.fori_loop(0, size.bit_length(), halve, jnp.zeros(values.shape, jnp.int32))
-    last_of_tie = jnp.append(ordered[1:] != ordered[:-1], True)
-    ends = lax.cummin(jnp.where(last_of_tie, jnp.arange(1, size + 1, dtype=jnp.int32), size), reverse=True)
-    return below, ends.at[below].get(mode="clip")
+def _twice_the_rank(ordered: Float[Array, " n"]) -> Int[Array, " n"]:
+    """Ties, which counts have, share their mean rank. Twice that is whole, so it can index a table."""
+    steps = ordered[1:] != ordered[:-1]
+    below, above = _latest(jnp.stack([jnp.pad(steps, (1, 0)), jnp.pad(steps[::-1], (1, 0))]))
+    return below + len(ordered) - above[::-1]
 
 
-def _variances(chains: Array) -> tuple[Array, Array]:
-    length = chains.shape[1]
-    within = jnp.mean(jnp.var(chains, axis=1, ddof=1))
-    return within, within * (length - 1) / length + jnp.var(jnp.mean(chains, axis=1), ddof=1)
+def _latest(flags: Bool[Array, "row n"]) -> Int[Array, "row n"]:
+    """The position of the last flag up to each one, or 0.
+
+    A running maximum is slow on a CPU. So 32 flags make a word, and that runs only from word to word.
+    """
+    rows, size = flags.shape
+    bit = np.arange(32, dtype=np.uint32)
+    blocks = jnp.pad(flags, ((0, 0), (0, -size % 32))).reshape(rows, -1, 32)
+    words = jnp.sum(blocks.astype(jnp.uint32) << bit, axis=2, keepdims=True, dtype=jnp.uint32)
+    so_far, last = words << (31 - bit), 32 * np.arange(blocks.shape[1], dtype=np.int32)[:, None] + 31
+    ends = jnp.where(words > 0, last - lax.clz(words).astype(jnp.int32), 0)
+    earlier = jnp.pad(lax.cummax(ends, axis=1)[:, :-1], ((0, 0), (1, 0), (0, 0)))
+    own = last - (31 - bit + lax.clz(so_far)).astype(jnp.int32)
+    return jnp.where(so_far > 0, own, earlier).reshape(rows, -1)[:, :size]
 
 
-def _r_hat(chains: Array) -> Array:
-    within, total = _variances(chains)
-    return jnp.where(total > 1e-10, jnp.sqrt(total / within), 1)
-
-
-def _ess(chains: Array) -> Array:
+def _ess(centred: Float[Array, "chain draw"], within: Array, total: Array) -> Array:
     """Geyer's initial monotone sequence, on autocorrelations pooled over the chains."""
-    length = chains.shape[1]
+    length = centred.shape[1]
     padded = 1 << (2 * length - 1).bit_length()
-    spectrum = jnp.fft.rfft(chains - jnp.mean(chains, axis=1, keepdims=True), padded)
-    power = jnp.mean(spectrum.real**2 + spectrum.imag**2, axis=0)
+    spectrum = jnp.fft.rfft(centred, padded)
+    power = sum_of_rows(spectrum.real**2 + spectrum.imag**2) / len(centred)
     covariance = jnp.fft.irfft(power, padded)[: length // 2 * 2] / length
-    within, total = _variances(chains)
-    correlation = (1 - (within - covariance) / total).at[0].set(1)
-    pairs = lax.cummin(jnp.maximum(correlation.reshape(-1, 2).sum(axis=1), 0))
-    return chains.size / jnp.maximum(2 * jnp.sum(pairs) - 1, 1e-3)
+    correlation = jnp.where(np.arange(len(covariance)) == 0, 1, 1 - (within - covariance) / total)
+    pairs = lax.cummin(jnp.maximum(correlation[::2] + correlation[1::2], 0))
+    return centred.size / jnp.maximum(2 * jnp.sum(pairs) - 1, 1e-3)

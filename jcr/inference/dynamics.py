@@ -8,19 +8,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from jcr._arrays import computed_once
+from jcr._arrays import computed_once, sum_of_rows
 from jcr.inference.lockstep import Points
-from jcr.inference.matrices import Stack, added_up
+from jcr.inference.matrices import Stack
 
 ByChain = Float[Array, "chain replicate"]
 
 
 class Target(NamedTuple):
-    """The exact log density is `density + correction`. `gradient` is that of the first."""
+    """The exact log density is `density + correction`. `force` is minus the gradient of the first."""
 
-    gradient: Callable[[Points], Points]
+    force: Callable[[Points], Points]
     density: Callable[[Points], Points]
     correction: Callable[[Points], Points] | None = None
+    fallback: Callable[[Points, ByChain], ByChain] | None = None  # fills in the corrections that are NaN
 
 
 class Chains(NamedTuple):
@@ -50,7 +51,7 @@ def leapfrog(target: Target) -> Callable[[ByChain, Stack, tuple], tuple]:
     from numpyro.infer.hmc_util import IntegratorState, velocity_verlet
 
     _, update = velocity_verlet(
-        lambda z: -_with_gradient(target.gradient, z),
+        lambda z: _with_gradient(target.force, z),
         lambda covariance, r: _with_gradient(covariance.times, r),
     )
 
@@ -71,12 +72,11 @@ def accept(
     """Move to the end of a path or stay, and give the chance of moving. The density is needed only here."""
     z, momentum, force = end
     density, velocity = computed_once(target.density(z)[0]), computed_once(covariance.times(momentum))
-    gain = computed_once(density - chains.density + noise.kinetic - added_up(momentum * velocity) / 2)
+    gain = computed_once(density - chains.density + noise.kinetic - sum_of_rows(momentum * velocity) / 2)
     chance = jnp.where(jnp.isnan(gain), 0, jnp.exp(jnp.minimum(gain, 0)))
     return _choose(noise.slack[0] < gain, Chains(z, force, density, chains.excess), chains), chance
 
 
-def correct(correction: Callable[[Points], Points], chains: Chains, moved: Chains, noise: Noise) -> Chains:
+def correct(chains: Chains, moved: Chains, excess: ByChain, noise: Noise) -> Chains:
     """Let the exact density confirm a move, or undo it (Liu 2001, 9.4.3)."""
-    moved = moved._replace(excess=correction(moved.z)[0])
-    return _choose(noise.slack[1] < moved.excess - chains.excess, moved, chains)
+    return _choose(noise.slack[1] < excess - chains.excess, moved._replace(excess=excess), chains)

@@ -69,7 +69,7 @@ def _table(entries: Sequence[_Entry], shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _is_small(x: Any) -> bool:
-    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and 0 < np.prod(x.shape) <= _MOST_ENTRIES
+    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and np.prod(x.shape) <= _MOST_ENTRIES
 
 
 def _runs(places: Sequence[int], columns: Sequence[Sequence[_Entry]]) -> Iterator[list[int]]:
@@ -194,7 +194,7 @@ class Graph:
         if name in REARRANGE:
             results = REARRANGE[name](*map(self._entries, inputs), **params)
             return list(results) if primitive.multiple_results else [results]
-        if name == "reduce_sum":
+        if name == "reduce_sum" and all(inputs[0].shape):
             table = self._entries(inputs[0])
             terms = np.moveaxis(table, params["axes"], range(len(params["axes"]))).reshape(
                 -1, *avals[0].shape
@@ -216,10 +216,10 @@ class Graph:
         columns = [x.ravel() for x in tables]
         result = np.empty(len(columns[0]), object)
         # Differentiating a slice pads it with zeros, so most additions in a gradient are of nothing.
-        neutral = _Entry(None, {"add": 0, "mul": 1}.get(primitive.name, np.nan))
+        neutral = _Entry(None, 0) if primitive is lax.add_p else None
         alike, first, repeats = defaultdict(list), {}, {}
         for place, entries in enumerate(zip(*columns, strict=True)):
-            if neutral in entries and params.get("out_dtype") is None:
+            if neutral in entries:
                 result[place] = entries[entries[0] == neutral]
             elif first.setdefault(entries, place) == place:
                 alike[tuple(x.strip for x in entries)].append(place)

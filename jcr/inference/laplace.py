@@ -17,7 +17,7 @@ _NUDGE = 0.01
 def approximate(
     gradient: Callable[[Points], Points], start: Float[Array, "dim replicate"], effort: Array
 ) -> tuple[Float[Array, "dim replicate"], Float[Array, "replicate dim dim"]]:
-    """Return a point near the maximum, and a matrix S such that S'S is the inverse of the curvature there.
+    """Return a point near the minimum, and a matrix S such that S'S is the inverse of the curvature there.
 
     Neither need be accurate, since warm-up corrects both. So this takes a fixed number of Adam steps and then
     differences of gradients, in one loop, which compiles far sooner than a line search and a Hessian.
@@ -35,14 +35,14 @@ def approximate(
         direction, moments = adam.update(jnp.where(jnp.isfinite(slope), slope, 0), moments)
         rate = jnp.where(probe < 0, 0.3 * 0.01 ** (i / steps), 0).astype(z.dtype)
         return (
-            z + rate * direction,
+            z - rate * direction,
             moments,
             lax.dynamic_update_index_in_dim(slopes, slope, jnp.maximum(probe, 0), 0),
         )
 
     state = (start, adam.init(start), jnp.zeros((2 * dim, *start.shape), start.dtype))
     mode, _, slopes = lax.fori_loop(0, steps + 2 * dim, advance, state)
-    return mode, jax.vmap(_spread, 2)((slopes[1::2] - slopes[::2]) / (2 * _NUDGE))
+    return mode, jax.vmap(_spread, 2)((slopes[::2] - slopes[1::2]) / (2 * _NUDGE))
 
 
 def _spread(curvature: Float[Array, "dim dim"]) -> Float[Array, "dim dim"]:

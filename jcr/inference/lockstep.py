@@ -18,6 +18,7 @@ from jcr.inference.expressions import Graph, Node, Varies
 Points = Float[Array, "dim chain replicate"]
 
 _FEWEST_REPLICATES = 4  # with fewer, `vmap` runs as fast
+_MOST_TAKEN_SINGLY = 64
 _VECTORISED = {"log": series_log, "log1p": series_log1p, "rsqrt": inverse_root}
 
 
@@ -52,6 +53,23 @@ class Traced:
             return jnp.broadcast_to(values[result], (len(values[result]), *z.shape[1:]))
 
         return at
+
+    def fill_in(self, data: Sequence[Array], z: Points, values: Array) -> Float[Array, "chain replicate"]:
+        """Put the function's value, a scalar, in place of each NaN. That should be rare, and may be slow."""
+        missing = jnp.isnan(values)
+        if z.shape[2] > _MOST_TAKEN_SINGLY:
+            whole = self.bind(data, z.shape[2])
+            return lax.cond(missing.any(), lambda: jnp.where(missing, whole(z)[0], values), lambda: values)
+
+        def mend(state: tuple) -> tuple:
+            waiting, values = state
+            i = jnp.argmax(waiting)
+            found = jax.vmap(self._one, (1, None))(z[:, :, i], [x[i] for x in data])[:, 0]
+            return waiting.at[i].set(False), values.at[:, i].set(
+                jnp.where(missing[:, i], found, values[:, i])
+            )
+
+        return lax.while_loop(lambda state: state[0].any(), mend, (missing.any(axis=0), values))[1]
 
     def _one(self, z: Array, data: Sequence[Array]) -> Array:
         given = iter(data)

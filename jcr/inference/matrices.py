@@ -13,12 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-_MOST_UNROLLED = 32
-
-
-def added_up(x: Array) -> Array:
-    """The sum over the first axis. Written out, a short one is vectorised along the other axes."""
-    return x.sum(axis=0) if len(x) > _MOST_UNROLLED else reduce(jnp.add, (x[i] for i in range(len(x))))
+from jcr._arrays import MOST_ROWS_WRITTEN_OUT
 
 
 class Stack(NamedTuple):
@@ -29,7 +24,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, matrices: Float[Array, "replicate dim dim"]) -> "Stack":
-        if matrices.shape[1] > _MOST_UNROLLED:
+        if matrices.shape[1] > MOST_ROWS_WRITTEN_OUT:
             return cls(None, matrices)
         return cls(jnp.moveaxis(matrices, 0, -1)[:, :, None], None)
 
@@ -40,14 +35,14 @@ class Stack(NamedTuple):
         return reduce(jnp.add, (vectors[i] * self.written_out[i] for i in range(len(vectors))))
 
 
-def one_at_a_time(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    """Make `vmap` of a function of one matrix a loop on CPUs. It cannot be differentiated in reverse."""
+def one_at_a_time(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Make `vmap` of a function of one argument a loop on CPUs. It cannot be differentiated in reverse."""
     wrapped = jax.custom_batching.custom_vmap(function)
 
     @wrapped.def_vmap
-    def _(size: int, batched: list[bool], matrices: Array) -> tuple[Any, Any]:
+    def _(size: int, batched: list, members: Any) -> tuple[Any, Any]:
         result = lax.platform_dependent(
-            matrices, cpu=lambda x: lax.map(wrapped, x), default=jax.vmap(function)
+            members, cpu=lambda x: lax.map(wrapped, x), default=jax.vmap(function)
         )
         return result, jax.tree.map(lambda _: True, result)
 

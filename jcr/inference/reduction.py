@@ -1,53 +1,78 @@
 """From posterior draws to their summary, on the device."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jcr.inference.diagnostics import diagnose
+from jcr.inference.matrices import one_at_a_time
 from jcr.inference.summary import Summary
 
 
-def sort(values: Array) -> Array:
-    """Sort floats along the last axis as integers, which a CPU does five times faster."""
+def sort(values: Float[Array, "*rows n"]) -> tuple[Float[Array, "*rows n"], Int[Array, "*rows n"]]:
+    """Sort along the last axis, and say where each value came from.
+
+    A CPU sorts one array of integers five times faster than floats, or than pairs. So in float64 each value's
+    place overwrites its last bits: of 1,000 values, those that agree to 12 digits come back equal.
+    """
     integer = jnp.dtype(f"int{8 * values.dtype.itemsize}")
 
     def flip_negatives(bits: Array) -> Array:
         return jnp.where(bits < 0, bits ^ jnp.iinfo(integer).max, bits)
 
-    keys = lax.sort(flip_negatives(lax.bitcast_convert_type(values, integer)), is_stable=False)
-    return lax.bitcast_convert_type(flip_negatives(keys), values.dtype)
-
-
-def _quantile(ordered: Array, share: float) -> Array:
-    position = share * (ordered.shape[-1] - 1)
-    low, high = ordered[..., int(np.floor(position))], ordered[..., int(np.ceil(position))]
-    return jnp.where(jnp.isfinite(high - low), low + (high - low) * float(position % 1), high)
-
-
-def _shortest(ordered: Array, level: float) -> tuple[Array, Array]:
-    span = min(int(level * ordered.shape[-1]), ordered.shape[-1] - 1)
-    lower, upper = ordered[..., : ordered.shape[-1] - span], ordered[..., span:]
-    best = jnp.argmin(jnp.where(upper == lower, 0, upper - lower), axis=-1, keepdims=True)
-    return jnp.take_along_axis(lower, best, -1)[..., 0], jnp.take_along_axis(upper, best, -1)[..., 0]
-
-
-def summarise(draws: Array, interval: str, level: float, diagnosed: np.ndarray) -> Summary:
-    """Summarise (chains, draws, quantities). ESS and R-hat are NaN outside the mask `diagnosed`."""
-    by_quantity = jnp.moveaxis(draws, -1, 0)
-    flat = by_quantity.reshape(len(by_quantity), -1)
-    ordered = sort(flat)
-    if interval == "hpd":
-        lower, upper = _shortest(ordered, level)
+    bits = lax.bitcast_convert_type(values, integer)
+    places = lax.broadcasted_iota(integer, values.shape, values.ndim - 1)
+    if values.dtype == jnp.float64:
+        spare = (1 << (values.shape[-1] - 1).bit_length()) - 1
+        keys = lax.sort(flip_negatives(bits) & ~spare | places, is_stable=False)
+        bits, places = flip_negatives(keys) & ~spare, keys & spare
     else:
-        lower, upper = _quantile(ordered, (1 - level) / 2), _quantile(ordered, (1 + level) / 2)
+        keys, places = lax.sort((flip_negatives(bits), places), is_stable=False)
+        bits = flip_negatives(keys)
+    return lax.bitcast_convert_type(bits, values.dtype), places.astype(jnp.int32)
 
-    rows = np.flatnonzero(diagnosed)
-    missing = jnp.full(len(flat), jnp.nan, flat.dtype)
-    ess, r_hat = (missing.at[rows].set(x) for x in jax.vmap(diagnose)(by_quantity[rows], ordered[rows]))
-    summary = Summary(
-        flat.mean(axis=1), _quantile(ordered, 0.5), flat.std(axis=1, ddof=1), lower, upper, ess, r_hat
+
+def _shortest(ordered: Float[Array, " n"], level: float) -> Int[Array, " 2"]:
+    """The positions of the ends of the shortest interval."""
+    span = min(int(level * len(ordered)), len(ordered) - 1)
+    lower, upper = ordered[: len(ordered) - span], ordered[span:]
+    return jnp.argmin(jnp.where(upper == lower, 0, upper - lower)) + np.array([0, span])
+
+
+def _limits(values: Array, ordered: Array, places: Array, interval: str, level: float) -> Float[Array, " 3"]:
+    """One quantity's median and the two ends of its interval."""
+    shares = [0.5] if interval == "hpd" else [0.5, (1 - level) / 2, (1 + level) / 2]
+    exact = np.array(shares) * (len(values) - 1)
+    positions = jnp.array([[math.floor(x) for x in exact], [math.ceil(x) for x in exact]])
+    if interval == "hpd":
+        positions = jnp.concatenate([positions, jnp.tile(_shortest(ordered, level), (2, 1))], axis=1)
+    low, high = values.at[places.at[positions].get(mode="clip")].get(mode="clip")
+    fraction = np.pad(exact % 1, (0, 3 - len(shares))).astype(values.dtype)
+    return jnp.where(jnp.isfinite(high - low), low + (high - low) * fraction, high)
+
+
+def summarise(
+    draws: Float[Array, "chain draw quantity"], interval: str, level: float, diagnosed: np.ndarray
+) -> Summary:
+    """ESS and R-hat are NaN outside the mask `diagnosed`."""
+    # One data set's draws stay in a CPU's cache, where a batch's would not.
+    return one_at_a_time(lambda x: _summarise(x, interval, level, diagnosed))(draws)
+
+
+def _summarise(draws: Array, interval: str, level: float, diagnosed: np.ndarray) -> Summary:
+    flat = draws.reshape(-1, draws.shape[-1]).T
+    ordered, places = sort(flat)
+    median, lower, upper = jax.vmap(lambda *x: _limits(*x, interval, level), out_axes=1)(
+        flat, ordered, places
     )
+
+    rows, missing = np.flatnonzero(diagnosed), jnp.full((len(flat), 2), jnp.nan, flat.dtype)
+    found = jax.vmap(lambda *x: jnp.stack(diagnose(*x, len(draws))))(ordered[rows], places[rows])
+    ess, r_hat = missing.at[rows].set(found).T
+    summary = Summary(flat.mean(axis=1), median, flat.std(axis=1, ddof=1), lower, upper, ess, r_hat)
     spoilt = jnp.isnan(ordered[:, 0]) | jnp.isnan(ordered[:, -1])  # a NaN sorts to one end
-    return Summary(*(jnp.where(spoilt, jnp.nan, x) for x in summary))
+    return Summary(*jnp.where(spoilt, jnp.nan, jnp.stack(summary)))

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from jcr._arrays import computed_once
 
@@ -62,17 +63,17 @@ def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *par
         return parameters[0]
     length = min(_LONGEST_QUEUE, -(-size // _FEWEST_QUEUES))
     queues = -(-size // length)
-    flat = [x.ravel() for x in parameters]
+    flat = [computed_once(x).ravel() for x in parameters]
 
     def step(state: tuple) -> tuple:
         tries, head, values = state
         u, v = computed_once(uniform(key, (2, queues), tries + 1))
         # A kernel that gathers is not vectorised, so the proposals are kept out of it.
-        own = computed_once(jnp.stack([x.at[head].get(mode="clip") for x in flat]))
+        own = (computed_once(_take(x, head)) for x in flat)
         candidate, accepted = propose(u, v, *own)
         candidate = computed_once(jnp.where(accepted, candidate, -jnp.inf))
         # A rejected candidate is overwritten later, and a finished queue points past the end.
-        values = values.at[head].set(candidate, mode="drop")
+        values = values.at[head].set(candidate, mode="drop", wrap_negative_indices=False)
         return tries + 1, head + jnp.where(candidate == -jnp.inf, 0, queues), values
 
     def waiting(state: tuple) -> Array:
@@ -80,6 +81,19 @@ def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *par
 
     start = (0, jnp.arange(queues, dtype=jnp.int32), jnp.full(size, jnp.nan, flat[0].dtype))
     return lax.while_loop(waiting, step, start)[2].reshape(shape)
+
+
+@jax.custom_batching.custom_vmap
+def _take(x: Float[Array, " n"], index: Int[Array, " queue"]) -> Float[Array, " queue"]:
+    """x[index], and something harmless past the end. A batch is one long array, which gathers faster."""
+    return x.at[index].get(mode="clip", wrap_negative_indices=False)
+
+
+@_take.def_vmap
+def _(size: int, batched: list[bool], x: Array, index: Array) -> tuple[Array, bool]:
+    if batched[0]:
+        index = jnp.minimum(index, x.shape[1] - 1) + x.shape[1] * jnp.arange(size, dtype=index.dtype)[:, None]
+    return _take(x.ravel(), index.ravel()).reshape(size, -1), True
 
 
 @jax.custom_batching.custom_vmap
@@ -102,10 +116,10 @@ def invert(u: Array, mass_at_zero: Array, a: Array, b: Array | float) -> Array:
 
     Every term is written out, as far as the chance of a larger count is under the spacing of `u`.
     """
-    mass, count = mass_at_zero, jnp.zeros_like(u)
+    mass, count = mass_at_zero, jnp.zeros(u.shape, int)
     for k in range(1, 48 if u.dtype == jnp.float64 else 32):
         u = u - mass
-        count = jnp.where(u > 0, k, count)
+        count += u > 0
         mass = mass * (a * (1 / k) - b)
     # Rounding can leave the terms short of 1. What is left of u must not go to the largest count.
-    return computed_once(jnp.where(u > 0, 0, count))
+    return computed_once(jnp.where(u > 0, 0, count).astype(jnp.int32).astype(u.dtype))

@@ -15,12 +15,12 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jcr._arrays import computed_once, inverse_root, sum_of_rows
 from jcr.likelihoods.logarithm import log
 
 __all__ = ["poisson_lognormal"]
 
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(10)
-
 Moments = tuple[Array, Array, Array]  # the log area under the fallen density, and the means of d and d²
 
 
@@ -34,7 +34,7 @@ class Peak(NamedTuple):
     @property
     def width(self) -> Array:
         """The sd of the normal density with the same curvature."""
-        return self.sd * jax.lax.rsqrt(1 + self.rate * self.sd**2)
+        return self.sd * inverse_root(1 + self.rate * self.sd**2)
 
     def fall(self, step: Array) -> Array:
         """How much lower the log density is at `step` from the mode."""
@@ -53,7 +53,7 @@ def peak(count: Any, mean: Any, sd: Any, iterations: int = 3) -> Peak:
 
     One iteration gives about two digits, two give seven, and three give all.
     """
-    log_variance = 2 * jnp.log(sd)
+    log_variance = 2 * log(jnp.asarray(sd, dtype=float))
     y = log_variance + mean + count * sd**2
     w = jnp.minimum(y, log(jnp.maximum(y, 1)))
     for _ in range(iterations):
@@ -63,34 +63,31 @@ def peak(count: Any, mean: Any, sd: Any, iterations: int = 3) -> Peak:
     return Peak(w - log_variance, jnp.exp(w - log_variance), jnp.asarray(sd))
 
 
-def _moments(area: Array, first: Array, second: Array) -> Moments:
-    return log(area), first / area, second / area
-
-
 def _bent_hermite(top: Peak) -> Moments:
     """Gauss-Hermite nodes, bent by a rising cubic that takes out the integrand's skew."""
     width = top.width
     skewness = top.rate * width**3
 
-    # Taken one at a time, the nodes cost two thirds of what they do as an axis of an array.
-    def add(sums: tuple, node: Array) -> tuple:
-        bend = skewness * node[0]
-        step = width * node[0] * (1 + bend * (bend * (1 / 60) - 1 / 6))
-        mass = width * node[1] * (1 + bend * (bend * (1 / 20) - 1 / 3)) * jnp.exp(-top.fall(step))
-        return (sums[0] + mass, sums[1] + mass * step, sums[2] + mass * step**2), None
-
-    nodes = np.stack([_HERMITE_NODES, _HERMITE_WEIGHTS * np.exp(_HERMITE_NODES**2 / 2)], axis=1)
-    zeros = jnp.zeros_like(skewness)
-    return _moments(*jax.lax.scan(add, (zeros, zeros, zeros), jnp.asarray(nodes, zeros.dtype))[0])
+    # Written out, the nodes cost half of what they do as a loop or as an axis of an array.
+    area = first = second = jnp.zeros_like(skewness)
+    for node, weight in zip(_HERMITE_NODES.tolist(), _HERMITE_WEIGHTS.tolist(), strict=True):
+        step = width * (node + skewness * (skewness * (node**3 / 60) - node**2 / 6))
+        stretch = 1 + skewness * (skewness * (node**2 / 20) - node / 3)
+        mass = weight * math.exp(node**2 / 2) * stretch * jnp.exp(-top.fall(step))
+        area, first, second = area + mass, first + mass * step, second + mass * step**2
+    return log(computed_once(width * area)), first / area, second / area
 
 
-def _trapezoid(top: Peak, nodes: int = 64, negligible_fall: float = 18) -> Moments:
-    """Evenly spaced nodes. With no count, the integrand is a wide normal density that ends at a cliff."""
+def _trapezoid(top: Peak, side: int = 8, negligible_fall: float = 18) -> Moments:
+    """side² even nodes. With no count, the integrand is a wide normal density that ends at a cliff."""
     left, right = top.reach(negligible_fall)
-    gap = (right - left) / (nodes - 1)
-    steps = left + gap * jnp.arange(nodes, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
-    mass = gap * jnp.exp(-top.fall(steps))
-    return _moments(mass.sum(axis=0), (mass * steps).sum(axis=0), (mass * steps**2).sum(axis=0))
+    gap = (right - left) / (side**2 - 1)
+    back = -gap * np.arange(side, dtype=gap.dtype).reshape(-1, *[1] * gap.ndim)
+    coarse = (right + side * back)[:, None]
+    steps, grown = coarse + back, jnp.exp(coarse) * jnp.exp(back)  # two exponentials for each row of nodes
+    mass = jnp.exp(top.rate * (1 + steps - grown) - steps**2 * (0.5 / top.sd**2))
+    area, first, second = (sum_of_rows(sum_of_rows(mass * x)) for x in (1, steps, steps**2))
+    return log(gap * area), first / area, second / area
 
 
 def _expansion(top: Peak) -> Moments:
@@ -129,7 +126,7 @@ def _integral(rule: Callable[[Peak], Moments], iterations: int = 3) -> Callable[
 
 
 _with_count, _roughly_with = _integral(_bent_hermite), _integral(_expansion, 1)
-_without_count, _roughly_without = _integral(_trapezoid), _integral(lambda top: _trapezoid(top, 24, 8), 2)
+_without_count, _roughly_without = _integral(_trapezoid), _integral(lambda top: _trapezoid(top, 4, 7), 2)
 
 
 def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:
@@ -138,6 +135,30 @@ def log_counted(count: Any, mean: Any, sd: Any, rough: bool = False) -> Array:
     The `rough` value costs a third as much, and is good enough to steer a sampler that corrects for it.
     """
     return (_roughly_with if rough else _with_count)(jnp.maximum(count, 1), mean, sd)
+
+
+def total_log_counted(count: Array, mean: Array, sd: Any, rough: bool = False) -> Array:
+    """The sum of `log_counted` over the counts above 0 on the last axis, which share a (..., 1) `mean`.
+
+    Less log (count - 1)!, it is smooth in log count, so a few Chebyshev nodes stand for any number of counts.
+    Their weights depend on the data alone, and drop out of a sampler's loop. Wherever the counts are not
+    wildly unlikely, this is as accurate as the quadrature.
+    """
+    points, some = 8 if rough else 20, count > 0
+    if count.shape[-1] <= points:
+        return jnp.sum(jnp.where(some, log_counted(count, mean, sd, rough), 0), axis=-1)
+    count = jnp.maximum(count, 1)
+    position = jnp.log(count)
+    high = position.max(axis=-1, keepdims=True)
+    low = jnp.where(some, position, high).min(axis=-1, keepdims=True)
+    half = (high - low + 0.01) / 2
+    order, angles = np.arange(points), np.pi * (np.arange(points) + 0.5) / points
+    polynomials = jnp.cos(jnp.arccos(jnp.clip((position - low) / half - 1, -1, 1))[..., None] * order)
+    to_nodes = np.cos(order[:, None] * angles) * np.where(order, 2, 1)[:, None] / points
+    weights = jnp.matmul(jnp.sum(some[..., None] * polynomials, axis=-2), to_nodes, precision="highest")
+    nodes = jnp.exp(low + half * (1 + np.cos(angles)))
+    smooth = log_counted(nodes, mean, sd, rough) - gammaln(nodes)
+    return jnp.sum(weights * smooth, axis=-1) + jnp.sum(gammaln(count), axis=-1)
 
 
 def log_none(mean: Any, sd: Any, rough: bool = False) -> Array:

@@ -19,7 +19,9 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
 
+from jcr._arrays import computed_once
 from jcr.errors import InputError
+from jcr.likelihoods.logarithm import log
 from jcr.likelihoods.shapes import wrong_length
 
 __all__ = ["log_visits_probability"]
@@ -41,7 +43,7 @@ def sigma_limits(edges: Any) -> tuple[Any, Any]:
 
 
 def _tail(z: Array) -> Array:
-    return erfc(jnp.abs(z) * math.sqrt(0.5)) / 2
+    return computed_once(erfc(jnp.abs(z) * math.sqrt(0.5)) / 2)
 
 
 def _log_mass(z: Array) -> Array:
@@ -58,12 +60,12 @@ def _log_mass(z: Array) -> Array:
     width, x = z[..., 1:] - z[..., :-1], 1 / near**2
     beyond = jnp.exp(-width * (near + width / 2)) * near / (near + width)
     scaled = (1 - x * (1 - 3 * x)) * (1 - beyond) / (near * math.sqrt(math.tau))
-    return jnp.log(jnp.where(remote, scaled, mass)) - jnp.where(remote, near**2 / 2, 0)
+    return log(jnp.where(remote, scaled, mass)) - jnp.where(remote, near**2 / 2, 0)
 
 
 def _log_on_line(z: Array) -> Array:
     """The same between the first value, which is not above 0, and the last, which is not below."""
-    return jnp.log(1 - _tail(z[..., :1]) - _tail(z[..., -1:]))
+    return log(1 - _tail(z[..., :1]) - _tail(z[..., -1:]))
 
 
 def log_in_stretch(centre: Array, start: Any, end: Any, edges: Any, sigma: Array) -> Array:

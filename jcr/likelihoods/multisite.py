@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jcr.likelihoods.lognormal_counts import log_counted, log_none
+from jcr.likelihoods.lognormal_counts import log_counted, log_none, total_log_counted
 from jcr.likelihoods.open_population import Statistics, histories_and_seen
 
 __all__ = ["multisite"]
@@ -31,6 +31,20 @@ def log_seen_counts(
     """
     counted = jnp.log(occupancy) + log_counted(count, mean[..., kind], sd, rough)
     return jnp.where(count > 0, counted, log_empty(log_none(mean, sd, rough), occupancy)[..., kind])
+
+
+def total_log_seen_counts(
+    count: Array, mean: Array, sd: Any, occupancy: Any, kind: Any = slice(None), rough: bool = False
+) -> Array:
+    """The sum of `log_seen_counts` over sites, for a sampler. Sites all of one kind cost the same as twenty."""
+    if mean.shape[-1] > 1:
+        return log_seen_counts(count, mean, sd, occupancy, kind, rough).sum(axis=-1)
+    found = jnp.sum(count > 0, axis=-1, keepdims=True)
+    empty = log_empty(log_none(mean, sd, rough), occupancy)
+    by_presence = found * jnp.log(occupancy) + jnp.where(
+        found < count.shape[-1], (count.shape[-1] - found) * empty, 0
+    )
+    return by_presence[..., 0] + total_log_counted(count, mean, sd, rough)
 
 
 def multisite(

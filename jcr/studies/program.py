@@ -223,6 +223,8 @@ def _fit_all(
 
 def _rank(key: Array, draws: Array, truth: Array) -> Array:
     """Where the truth falls among the draws, ties broken at random: uniform if the model is calibrated."""
-    below, tied = jnp.sum(draws < truth, axis=(0, 1)), jnp.sum(draws == truth, axis=(0, 1))
+    flags = tuple(x.astype(jnp.int32) for x in (draws < truth, draws == truth))
+    # Two sums in one reduction fuse with their comparisons, where `jnp.sum` would store every flag.
+    below, tied = lax.reduce(flags, (np.int32(0),) * 2, lambda a, b: (a[0] + b[0], a[1] + b[1]), (0, 1))
     rank = (below + (tied + 1) * variates.uniform(key, truth.shape)) / (draws.shape[0] * draws.shape[1] + 1)
     return jnp.where(jnp.isnan(truth), jnp.nan, rank)

@@ -74,7 +74,13 @@ def test_one_nan_spoils_its_own_quantity_only(draws):
 @given(arrays(float, 17, elements=st.floats(allow_nan=False, allow_subnormal=False)))
 def test_integer_sort_is_a_sort(values):
     with jax.enable_x64(True):
-        np.testing.assert_array_equal(jax.jit(sort)(values), np.sort(values))
+        ordered, places = map(np.asarray, jax.jit(sort)(values))
+        assert sorted(places) == list(range(17))
+        for found in (ordered, values[places]):  # five bits hold the place
+            np.testing.assert_allclose(found, np.sort(values), rtol=2**-47)
+        single = np.clip(values, -1e30, 1e30).astype(np.float32)
+        ordered, places = map(np.asarray, jax.jit(sort)(single))
+        np.testing.assert_array_equal([ordered, single[places]], [np.sort(single)] * 2)
 
 
 @pytest.mark.parametrize("size", [1, 4, 12])

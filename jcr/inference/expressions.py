@@ -20,6 +20,7 @@ from jax.extend.core import Literal
 from jcr.inference.rearranging import REARRANGE
 
 _MOST_ENTRIES = 64
+_SHORT = 40
 _MOST_STRIPS = 12  # for one operation, which bounds the time to compile
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _ENTRYWISE = frozenset(
@@ -70,6 +71,11 @@ def _table(entries: Sequence[_Entry], shape: tuple[int, ...]) -> np.ndarray:
 
 def _is_small(x: Any) -> bool:
     return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and np.prod(x.shape) <= _MOST_ENTRIES
+
+
+def _is_better_whole(x: _Value) -> bool:
+    """Taking apart what a whole operation gave is a transposition, which only a short array repays."""
+    return isinstance(x.content, Node) and x.content.varies == Varies.WITH_CHAIN and np.prod(x.shape) > _SHORT
 
 
 def _runs(places: Sequence[int], columns: Sequence[Sequence[_Entry]]) -> Iterator[list[int]]:
@@ -189,7 +195,7 @@ class Graph:
 
     def _on_entries(self, primitive: Any, params: dict, inputs: list[_Value], avals: list) -> list | None:
         name = primitive.name
-        if not all(map(_is_small, [*inputs, *avals])):
+        if not all(map(_is_small, [*inputs, *avals])) or any(map(_is_better_whole, inputs)):
             return None
         if name in REARRANGE:
             results = REARRANGE[name](*map(self._entries, inputs), **params)

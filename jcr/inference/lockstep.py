@@ -19,6 +19,7 @@ Points = Float[Array, "dim chain replicate"]
 
 _FEWEST_REPLICATES = 4  # with fewer, `vmap` runs as fast
 _MOST_TAKEN_SINGLY = 64
+_MOST_FUSED = 8
 _VECTORISED = {"log": series_log, "log1p": series_log1p, "rsqrt": inverse_root}
 
 
@@ -110,9 +111,7 @@ def _evaluate(node: Node, inputs: list[Any], arguments: Sequence[Any]) -> Any:
             return _rows(inputs[0], *node.detail)
         case "join":
             lanes = np.broadcast_shapes(*(x.shape[1:] for x in inputs))
-            return lax.concatenate(
-                [_spread(x, (n, *lanes)) for x, n in zip(inputs, node.detail, strict=True)], 0
-            )
+            return _join([_spread(x, (n, *lanes)) for x, n in zip(inputs, node.detail, strict=True)])
         case "pack":
             lanes = inputs[0].shape[3 - node.varies :]
             return jnp.moveaxis(inputs[0], 0, -1).reshape((*lanes, *node.detail))
@@ -126,6 +125,21 @@ def _evaluate(node: Node, inputs: list[Any], arguments: Sequence[Any]) -> Any:
     for level in (Varies.WITH_DATA, Varies.WITH_CHAIN)[: node.varies]:
         function = jax.vmap(function, [0 if x.varies >= level else None for x in node.inputs])
     return function(*inputs)
+
+
+def _join(strips: list[Any]) -> Any:
+    """A CPU would fuse a few strips' computations into their concatenation, and not vectorise the result."""
+    if len(strips) == 1 or len(strips) > _MOST_FUSED:
+        return lax.concatenate(strips, 0)
+
+    def in_place(*strips: Array) -> Array:
+        starts = np.cumsum([0, *map(len, strips)], dtype=np.int32)
+        joined = jnp.zeros((starts[-1], *strips[0].shape[1:]), strips[0].dtype)
+        for start, strip in zip(starts, strips, strict=False):
+            joined = lax.dynamic_update_slice_in_dim(joined, strip, start, 0)
+        return joined
+
+    return lax.platform_dependent(*strips, cpu=in_place, default=lambda *x: lax.concatenate(x, 0))
 
 
 def _rows(strip: Any, start: int, stop: int, stride: int) -> Any:

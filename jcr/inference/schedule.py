@@ -52,7 +52,7 @@ class Schedule:
         dim, replicates = start.shape
         mode, spread = laplace.approximate(self.target.force, start, self.effort)
         # The chains start apart, so that R-hat can tell if they fail to meet.
-        apart = variates.normal_pair(*variates.uniform(key, (2, dim, self.chains)))[0]
+        apart = variates.normal_pairs(variates.uniform(key, (2, dim, self.chains)))[0]
         z = mode[:, None] + 1.2 * (apart.T @ spread).T
         # A density of zero makes the first finite proposal accepted, and saves compiling a gradient.
         unknown = jnp.full(z.shape[1:], -jnp.inf, z.dtype)
@@ -91,7 +91,7 @@ class Schedule:
     def _noise(self, key: Array, block: Array, to_momentum: Stack, dim: int) -> Noise:
         """For each transition of a round."""
         u = variates.uniform(key, (2, ROUND // 2, dim + 3, self.chains), block)
-        normal = jnp.concatenate(variates.normal_pair(u[0, :, :dim], u[1, :, :dim]))
+        normal = computed_once(variates.normal_pairs(u[:, :, :dim])).reshape(ROUND, dim, *u.shape[3:])
         rest = u[:, :, dim:].reshape(ROUND, 3, *u.shape[3:])
         momentum, kinetic = jax.vmap(lambda x: (to_momentum.times(x), sum_of_rows(x * x) / 2))(normal)
         return Noise(momentum, kinetic, 0.6 + 0.8 * rest[:, 0], series_log(rest[:, 1:]))

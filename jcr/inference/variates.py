@@ -10,8 +10,10 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from jcr._arrays import computed_once, series_log, series_log1p
 from jcr.inference.rejection import invert, uniform, until_accepted
@@ -36,18 +38,17 @@ def normal(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
     return normal_quantile(uniform(key, shape, block))
 
 
-def normal_pair(u: Array, v: Array) -> tuple[Array, Array]:
-    """Two independent standard normal numbers from two uniform ones (Box and Muller 1958).
+def normal_pairs(u: Float[Array, "2 *shape"]) -> Float[Array, "2 *shape"]:
+    """Independent standard normal numbers from as many uniform ones (Box and Muller 1958).
 
-    The sine and cosine of half the angle are Taylor series, since a CPU would not vectorise the library's.
+    They are the cosines of an angle and of that less a right angle, each by the Taylor series for the sine of
+    its half. A CPU would not vectorise the library's.
     """
-    half = math.pi * (v - 0.5)
-    sine = cosine = jnp.ones_like(half)
-    for power in range(20, 0, -2):
-        sine = 1 - sine * (half * half) * (1 / (power * (power + 1)))
-        cosine = 1 - cosine * (half * half) * (1 / (power * (power - 1)))
-    radius, sine = jnp.sqrt(-2 * series_log(u)), sine * half
-    return radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
+    half = math.pi * (u[1] - np.array([3 / 8, 5 / 8], u.dtype).reshape(2, *[1] * (u.ndim - 1)))
+    sine = jnp.ones_like(half)
+    for power in range(22, 0, -2):
+        sine = 1 - sine * (half * half * (1 / (power * (power + 1))))
+    return jnp.sqrt(-2 * series_log(u[0])) * (1 - 2 * (sine * half) ** 2)
 
 
 def _stirling_series(x: Array) -> Array:

@@ -148,6 +148,7 @@ class Target(NamedTuple):
     values: Callable[[Array], Values]
     correction: Callable[[Array], Array] | None = None  # the exact log density less a cheap `log_density`
     steps: Callable[[int], int] = int  # the leapfrog steps that it needs, given the usual number
+    fallback: Callable[[Array], Array] | None = None  # a slower `correction`, for where that gives NaN
 
 
 class Sweep(NamedTuple):

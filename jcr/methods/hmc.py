@@ -24,7 +24,7 @@ class Hamiltonian(Sampler):
             z = jnp.zeros((chains, draws, 0))
             if target.start.size:
                 steps = bent * target.steps(hmc.leapfrog_steps(target.start.size))
-                how = chains, draws, attempt, steps, target.correction
+                how = chains, draws, attempt, steps, target.correction, target.fallback
                 z = hmc.sample(target.log_density, target.start, jax.random.fold_in(key, i), *how)
             values |= batches.each(target.values, batches.join(z), self.at_once(evidence))
         return jax.vmap(partial(bound.family.relabel, bound))(values), {}

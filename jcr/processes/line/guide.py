@@ -68,10 +68,10 @@ def _tabulate(space: Space, integrals: Integrals, levels: Spatial, guide: Guide)
     stretches = len(space.habitat.names)
     bins = 3 * stretches - 1  # a stretch each for animals caught once, and half a stretch for the rest
 
-    def term(times: Array, freq: Array, sigma: Array, share: Array) -> tuple[Array, Array, Array]:
-        scale, w = integrals.of(
-            times, sigma, lambda weight, _: weight[..., None] * jnp.eye(stretches)[:, None], rough=True
-        )
+    def term(
+        times: Array, freq: Array, sigma: Array, share: Array, finest: Array
+    ) -> tuple[Array, Array, Array]:
+        scale, w = integrals.by_stretch(times, sigma, finest)
         probability = w @ share
         captures = jnp.maximum(times.sum(axis=1), 1)
         middle = jnp.round(2 * (times @ np.arange(stretches)) / captures)
@@ -84,8 +84,10 @@ def _tabulate(space: Space, integrals: Integrals, levels: Spatial, guide: Guide)
 
     def at(v: Array) -> tuple[Array, Array, Array]:
         sigma = space.sigma(guide.coordinate(v)[0])[0]
-        return integrals.total(term, sigma[levels.sigma], guide.share[levels.share])
+        return integrals.total(term, sigma[levels.sigma], guide.share[levels.share], finest[levels.sigma])
 
+    # Nodes fit for the smallest sigmas would cost several times all the rest, and no chain goes there.
+    finest = space.sigma(guide.centre - 2 * guide.scale)[0]
     level, freq, ratio = (x.swapaxes(0, 1) for x in lax.map(at, jnp.asarray(_KNOTS, guide.centre.dtype)))
     level -= level.max(axis=1, keepdims=True)
     return guide._replace(level=level, freq=freq[:, 0], ratio=ratio / jnp.maximum(freq, 1)[..., None])
@@ -120,8 +122,11 @@ def _recentre(space: Space, levels: Spatial, guide: Guide) -> Guide:
     return guide._replace(centre=centre[:, 0], scale=scale, share=fit(at_best))
 
 
-def build_guide(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -> Guide:
-    """Tabulate `rounds` times, each time closer about the posterior."""
+def build_guide(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -> tuple[Guide, Guide]:
+    """Tabulate `rounds` times, each time closer about the posterior.
+
+    Also returns where a further round would go, which says best where the posterior is.
+    """
     times, freq = integrals.visits
     caught = jnp.einsum("gp,gpr->gr", freq / jnp.maximum(times.sum(axis=-1), 1), times)
     centres = space.by_share(caught, levels) + space.concentration
@@ -130,8 +135,8 @@ def build_guide(space: Space, integrals: Integrals, levels: Spatial, rounds: Arr
     like = jax.eval_shape(lambda: _tabulate(space, integrals, levels, guide))
     guide = Guide(*guide[:3], *(jnp.zeros(x.shape, x.dtype) for x in like[3:]))
 
-    def refine(i: Array, guide: Guide) -> Guide:
-        guide = lax.cond(i > 0, lambda: _recentre(space, levels, guide), lambda: guide)
-        return _tabulate(space, integrals, levels, guide)
+    def refine(_: Array, guides: tuple[Guide, Guide]) -> tuple[Guide, Guide]:
+        guide = _tabulate(space, integrals, levels, guides[1])
+        return guide, Guide(*_recentre(space, levels, guide)[:3], None, None, None)
 
-    return lax.fori_loop(0, rounds, refine, guide)
+    return lax.fori_loop(0, rounds, refine, (guide, Guide(*guide[:3], None, None, None)))

@@ -8,6 +8,7 @@ from jax import Array
 from jcr.contract import Target
 from jcr.processes.line.guide import build_guide
 from jcr.processes.line.space import Space, Spatial, by_group
+from jcr.processes.line.table import tabulate
 from jcr.processes.line.visits import Integrals
 
 _SHARE_UNIT = 0.75  # of the share's rough estimate
@@ -37,7 +38,8 @@ def _shares(space: Space, z: Array, unit: Array, firmness: Array) -> tuple[Array
 
 def target(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -> Target:
     """Each path follows the guide's gradient, and the exact likelihood accepts or rejects its end."""
-    guide, sets = build_guide(space, integrals, levels, rounds), space.sets.sigma
+    (guide, best), sets = build_guide(space, integrals, levels, rounds), space.sets.sigma
+    table = tabulate(space, integrals, levels, best.centre, best.scale, best.share)
     firmness = space.by_share(guide.freq.sum(axis=1), levels) + space.concentration.sum()
     # A sigma that sharing leaves idle would wander through its vague prior. It is held still instead.
     idle = space.by_sigma(jnp.ones(len(levels.sigma)), levels) == 0
@@ -58,11 +60,20 @@ def target(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -
         return log_prior + guided(z, values)
 
     def correction(z: Array) -> Array:
+        values, x = constrain(z)[0], guide.coordinate(z[:sets])[0]
+        return table.log_likelihood(*by_group(values._replace(sigma=x), levels)) - guided(z, values)
+
+    def fallback(z: Array) -> Array:
         values, _ = constrain(z)
         return integrals.log_likelihood(*by_group(values, levels)) - guided(z, values)
 
     start = jnp.concatenate([jnp.zeros(sets), jnp.ones(guide.share.size)])
     # Shares pressed against 0 are less normal than rates, so a path has one step more.
     return Target(
-        start, log_density, lambda z: space.values(*constrain(z)[0], levels), correction, lambda n: n + 1
+        start,
+        log_density,
+        lambda z: space.values(*constrain(z)[0], levels),
+        correction,
+        lambda n: n + 1,
+        fallback,
     )

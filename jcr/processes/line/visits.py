@@ -15,7 +15,7 @@ from jcr.inference.rejection import largest_in_batch
 from jcr.likelihoods import movement
 
 MOST_PATTERNS = 4800  # in a group
-_BLOCK = 48
+BLOCK = 48
 MOST_PANELS = 64
 
 
@@ -64,7 +64,7 @@ def pool(sample: Sample, position: np.ndarray, groups: int) -> tuple[Visits, Arr
                 f"{MOST_PATTERNS:,} in a group. Merge neighbouring stretches."
             )
     else:
-        room = min(len(order) + -len(order) % _BLOCK, MOST_PATTERNS)
+        room = min(len(order) + -len(order) % BLOCK, MOST_PATTERNS)
     kept = (group < groups) & (slot < room)
     cell = xp.where(kept, group * room + slot, 0)
     counted = (kept & new)[:, None] & (places < stretches)
@@ -86,11 +86,19 @@ class Integrals:
         self.most_panels = jnp.where(self.visits.span.max() > 1, MOST_PANELS, movement.GRADED_PANELS)
         self.padded = padded
 
-    def of(self, times: Array, sigma: Array, integrand: Callable, rough: bool = False) -> tuple[Array, Array]:
-        """`movement.integrate` for one group's patterns."""
-        most = movement.GRADED_PANELS if rough else self.most_panels
+    def of(self, times: Array, sigma: Array, integrand: Callable, finest: Any = None) -> tuple[Array, Array]:
+        """`movement.integrate` for one group's patterns. It is only rough at a sigma under `finest`."""
+        most = self.most_panels
+        if finest is not None:
+            most = movement.panels_needed(self.edges, finest, self.captures, movement.GRADED_PANELS)
         panels = movement.panels_needed(self.edges, sigma, self.captures, most)
         return movement.integrate(times, self.edges, sigma, panels, integrand)
+
+    def by_stretch(self, times: Array, sigma: Array, finest: Any = None) -> tuple[Array, Array]:
+        """The integral over each stretch on its own."""
+        return self.of(
+            times, sigma, lambda weight, _: weight[..., None] * jnp.eye(len(weight))[:, None], finest
+        )
 
     def log_probability(self, times: Array, sigma: Array, share: Array) -> Array:
         """That of each of one group's patterns."""
@@ -105,8 +113,7 @@ class Integrals:
         """
 
         def by_stretch(sigma: Array) -> tuple[Array, Array]:
-            eye = jnp.eye(times.shape[1])[:, None]
-            return self.of(times, sigma, lambda weight, _: weight[..., None] * eye)
+            return self.by_stretch(times, sigma)
 
         def with_slope(primals: tuple, tangents: tuple) -> tuple[Any, Any]:
             found, slopes = jax.jvp(by_stretch, primals, (jnp.ones_like(primals[0]),))
@@ -126,13 +133,13 @@ class Integrals:
             return jax.vmap(term)(*self.visits, *by_group)
 
         def block(i: Array) -> Any:
-            part = (lax.dynamic_slice_in_dim(x, i * _BLOCK, _BLOCK, axis=1) for x in self.visits)
+            part = (lax.dynamic_slice_in_dim(x, i * BLOCK, BLOCK, axis=1) for x in self.visits)
             return jax.vmap(term)(*part, *by_group)
 
         used = jnp.sum(self.visits.freq > 0, axis=1).max()
         nothing = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(block, 0))
         return lax.while_loop(
-            lambda state: largest_in_batch(state[0] * _BLOCK < used),
+            lambda state: largest_in_batch(state[0] * BLOCK < used),
             lambda state: (state[0] + 1, jax.tree.map(jnp.add, state[1], block(state[0]))),
             (0, nothing),
         )[1]

@@ -14,7 +14,7 @@ from jcr.core.derived import Derived
 from jcr.core.priors import Prior
 from jcr.inference import variates
 from jcr.likelihoods.lognormal_counts import log_counted, log_none
-from jcr.likelihoods.multisite import log_empty, log_seen_counts
+from jcr.likelihoods.multisite import log_empty, log_seen_counts, total_log_seen_counts
 from jcr.likelihoods.open_population import histories_and_seen
 from jcr.processes.sites.habitat import Habitat, SiteCounts
 from jcr.processes.sites.site_draws import draw_sites, expected_unseen
@@ -82,20 +82,25 @@ class Occupation:
         occupancy = rates["occupancy"][..., None] if self.occupancy is None else jnp.asarray(self.occupancy)
         return mean, rates["site_sd"][..., None], occupancy
 
-    def log_counts(
-        self, counts: SiteCounts, log_seen: Array, rates: Rates, rough: bool = False
-    ) -> Float[Array, "group site"]:
+    def log_counts(self, counts: SiteCounts, log_seen: Array, rates: Rates) -> Float[Array, "group site"]:
         """The log likelihood of the numbers seen, given (groups, kinds) `log_seen`."""
+        return log_seen_counts(*self._arguments(counts, log_seen, rates))
+
+    def total_log_counts(self, counts: SiteCounts, log_seen: Array, rates: Rates, rough: bool) -> Array:
+        """Its sum, which is quicker, for a sampler."""
+        return total_log_seen_counts(*self._arguments(counts, log_seen, rates), rough).sum()
+
+    def _arguments(self, counts: SiteCounts, log_seen: Array, rates: Rates) -> tuple[Any, ...]:
         mean, sd, occupancy = self.spread(rates)
-        return log_seen_counts(
-            counts.by_site.seen, mean + log_seen, sd[0, 0], occupancy, self.habitat.kind, rough
-        )
+        return counts.by_site.seen, mean + log_seen, sd[0, 0], occupancy, self.habitat.kind
 
     def log_prob(self, evidence: Evidence, chance: Chance, rates: Rates, rough: bool = False) -> Array:
-        log_seen = jnp.log(chance.seen)
-        return self.log_counts(evidence.counts, log_seen, rates, rough).sum() - jnp.sum(
-            evidence.counts.seen * log_seen
-        )
+        counts, log_seen = evidence.counts, jnp.log(chance.seen)
+        if rough:
+            total = self.total_log_counts(counts, log_seen, rates, rough)
+        else:
+            total = self.log_counts(counts, log_seen, rates).sum()
+        return total - jnp.sum(counts.seen * log_seen)
 
     def by_unit(self, evidence: Evidence, rates: Rates) -> tuple[Float[Array, " site"], Array]:
         """Each site's log likelihood, and their sum."""

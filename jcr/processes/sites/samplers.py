@@ -63,10 +63,8 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
     def correction(z: Array) -> Array:
         rates = bound.rates(constrain(z)[0])
         log_seen = jnp.log(habitat.log_prob(counts, rates).seen)
-        return jnp.sum(
-            occupation.log_counts(counts, log_seen, rates)
-            - occupation.log_counts(counts, log_seen, rates, True)
-        )
+        exact, rough = (occupation.total_log_counts(counts, log_seen, rates, x) for x in (False, True))
+        return exact - rough
 
     return [Target(bound.start(guess(evidence)[0]), rough_density, lambda z: constrain(z)[0], correction)]
 

@@ -4,7 +4,7 @@
 
 Each file is a simulated study of its own size, length, survival and catchability, with ordinary extra
 columns. It is read, and then offered to an open model whose formulas use the sex and the length. In the
-`unknown` rows the extra columns have names and values in no language, so that only their shape can speak.
+`unknown` rows most extra columns have names and values in no language, so that only their shape can speak.
 """
 
 import argparse

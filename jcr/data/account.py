@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jcr.data.files.header import ROW_NAMES
+
 
 @dataclass(frozen=True, eq=False)
 class Account:
@@ -27,6 +29,8 @@ class Account:
     ) -> list[dict[str, str]]:
         """For each column, its `use` (role, trait, covariate or unused) and the `detail` of that."""
         found = {name: ("unused", why) for name, why in unusable.items()}
+        if ROW_NAMES in self.columns:
+            found[ROW_NAMES] = ("unused", "It only numbers or names the rows.")
         for table, use in (
             (of_sites, ("covariate", "of sites")),
             (occasions.drop(columns=["label", "sampled"]), ("covariate", "of occasions")),

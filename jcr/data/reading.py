@@ -13,7 +13,6 @@ from jcr.data.captures import Captures
 from jcr.data.checks import checked
 from jcr.data.counts import Counts
 from jcr.data.doubts.histories import doubt_pairs
-from jcr.data.files.header import ROW_NAMES
 from jcr.data.files.opening import as_table, open_source
 from jcr.data.files.table import Table
 from jcr.data.forms.counts import read_counts
@@ -140,8 +139,6 @@ def read_quietly(
         doubts=tuple(found.doubts),
         unmarked=found.unmarked,
     )
-    if ROW_NAMES in found.columns and ROW_NAMES not in found.roles:
-        data = replace(data, _unusable={**data._unusable, ROW_NAMES: "It only numbers or names the rows."})
     return replace(data, notes=(*found.notes, *data.notes), _account=account)
 
 

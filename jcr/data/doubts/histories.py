@@ -13,40 +13,44 @@ from jcr.data.forms.values import whole_or_none
 from jcr.data.options import Options
 from jcr.data.text import role_flag
 
-_MOST_CELLS = 5_000_000  # of a table that lists each history once
+_ENOUGH_ROWS = 2_000  # to tell single animals from counted ones
+_MOST_COLUMNS = 30  # beside a table of counts
+_NOT_COUNTS = words.ORDINARY | words.YEAR | words.PLACE
 
 
 def doubt_counts(data: CaptureList, others: list[Column]) -> None:
     """Name a column of whole numbers beside histories that are all different, as in a table of counts."""
+    if len(others) > _MOST_COLUMNS:
+        others = [column for column in others if column.name in words.COUNT][:_MOST_COLUMNS]
+    start = None
     for column in others:
-        name = column.name
-        hinted = name in words.COUNT or (words.COUNT.within(name) and data.ids is None)
-        if (words.ORDINARY | words.YEAR | words.PLACE).within(name) or len(data.freq) * len(
-            data.occasions
-        ) > _MOST_CELLS:
+        if _NOT_COUNTS.within(column.name) or (signed := whole_or_none(column, signed=True)) is None:
             continue
-        if column.blank.any() or (signed := whole_or_none(column, signed=True)) is None:
+        start = start or data.select(np.arange(len(signed)) < _ENOUGH_ROWS)
+        counts = np.abs(signed[:_ENOUGH_ROWS])
+        if column.blank.any() or counts.max() < 2 or _is_derived(counts, start):
             continue
-        counts = np.abs(signed)
-        if counts.max() < 2 or _is_derived(counts, data):
-            continue
-        chance, share = _distinctness(data, [other for other in others if other is not column])
-        small = counts.min() <= 3 or counts.max() >= 3 * counts.min()
-        mostly_ones = np.mean(counts == 1) >= 1 / 3
-        if data.ids is not None:
-            likely = chance < 0.005 or (chance < 0.06 and share > 0.85 and small)
-        elif chance > 1:  # some rows are alike, as they may be in tables that were joined
-            likely = mostly_ones and column.name in words.COUNT
-        else:
-            likely = hinted or column.name.startswith(UNNAMED) or chance < 0.005 or share > 0.85
-            likely |= small and (chance < 0.06 or (mostly_ones and counts.max() > 2))
-        if likely:
+        chance, share = _distinctness(start, [other for other in others if other is not column])
+        if _like_counts(column.name, counts, chance, share, with_ids=data.ids is not None):
+            different = "the rows are all different histories, and " * (chance <= 1)
             column.table.options.doubt(
-                "Each row was read as one animal, but "
-                f"{'the rows are all different histories, and ' * (chance <= 1)}column '{column.name}' holds "
-                f"whole numbers that add up to {counts.sum():,}. If it counts the animals with each history, "
-                f"give {role_flag('freq', column.name)} to use it."
+                f"Each row was read as one animal, but {different}column '{column.name}' holds whole numbers "
+                f"that add up to {np.abs(signed).sum():,}. If it counts the animals with each history, give "
+                f"{role_flag('freq', column.name)} to use it."
             )
+
+
+def _like_counts(name: str, counts: np.ndarray, chance: float, share: float, with_ids: bool) -> bool:
+    """Weigh a column's name and values with how unlikely it is that single animals would all differ."""
+    small = counts.min() <= 3 or counts.max() >= 3 * counts.min()
+    mostly_ones = np.mean(counts == 1) >= 1 / 3
+    if chance > 1:  # some rows are alike, as they may be in tables that were joined
+        return bool(mostly_ones and name in words.COUNT and not with_ids)
+    if with_ids:
+        return bool(chance < 0.005 or (small and (name in words.COUNT or (chance < 0.06 and share > 0.85))))
+    named = words.COUNT.within(name) or name.startswith(UNNAMED)
+    shaped = small and (chance < 0.06 or (mostly_ones and counts.max() > 2))
+    return bool(named or shaped or chance < 0.005 or share > 0.85)
 
 
 def _is_derived(counts: np.ndarray, data: CaptureList) -> bool:
@@ -65,7 +69,7 @@ def _distinctness(data: CaptureList, others: list[Column]) -> tuple[float, float
     """
     caught, rows = data.histories, len(data.freq)
     history = np.unique(np.packbits(caught, axis=1), axis=0, return_inverse=True)[1].ravel()
-    categories = [column.codes for column in others if 1 < len(column.values) <= rows / 2]
+    categories = [column.codes[:rows] for column in others if 1 < len(column.values) <= rows / 2]
     categories += [data.lost] * bool(data.lost.any())
     for chosen in ([], *([codes] for codes in categories), categories):
         table = pd.DataFrame(np.column_stack([history, *chosen]))

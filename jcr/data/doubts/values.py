@@ -1,6 +1,7 @@
 """Values that are not what they seem: a code for "not measured", or a second spelling of a label."""
 
 import re
+from collections import defaultdict
 from difflib import SequenceMatcher
 from itertools import combinations
 
@@ -61,8 +62,10 @@ def label_caution(values: pd.Series) -> str:
         mistyped = sizes[rare] * 3 <= sizes[common] and _one_slip(keys[common], keys[rare])
         if (mistyped or _is_initial(keys[common], keys[rare], list(usual))) and slips[common] == common:
             slips |= {text: common for text in labels if slips[text] == rare}
-    groups = [[text for text in labels if slips[text] == right] for right in dict.fromkeys(slips.values())]
-    groups = [group for group in groups if len(group) > 1][:4]
+    alike = defaultdict(list)
+    for text in labels:
+        alike[slips[text]].append(text)
+    groups = [group[:10] for group in alike.values() if len(group) > 1][:4]
     if not groups:
         return ""
     said = ", and ".join(f"{listing(map(quoted, group[1:]))} beside {quoted(group[0])}" for group in groups)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.analysis.fit import as_columns, as_fit, estimate_of
+from jcr.analysis.origin import asked_of, data_of, model_of, origin_of
 from jcr.core.layout import Sample, observe
 from jcr.core.model import Problem
 from jcr.core.options import whole_number
@@ -18,9 +19,11 @@ from jcr.families.matching import matched
 from jcr.families.options import as_model, check_seed, describe_model, make_settings
 from jcr.results.check import Check
 from jcr.results.fit import Fit
+from jcr.results.provenance import versions
 from jcr.reviews.closure import closure_tests
 from jcr.reviews.goodness import TRANSIENTS, TRAP_RESPONSE, goodness_of_fit
 
+_USUAL_REPLICATES = 500
 _MOST_CELLS = 20_000_000  # animals × occasions, in one replicate
 _MOST_WORK = 2_000_000_000  # the same, in all
 _MOST_KEPT = 100_000_000  # cells of the replicates' m-arrays
@@ -37,11 +40,11 @@ _CAUSES = {
 
 def check(
     model: Any,
-    data: Any,
+    data: Any = None,
     *,
     method: str | None = None,
     by: str | Sequence[str] | None = None,
-    replicates: int = 500,
+    replicates: int = _USUAL_REPLICATES,
     seed: int = 0,
     interval: str = "hpd",
     level: float = 0.95,
@@ -51,14 +54,26 @@ def check(
     """Test a model's assumptions, and compare the data with new data simulated from its fit.
 
     Args:
-        model: As for `jcr.fit`, and so are the other options.
+        model: A model as for `jcr.fit`, with the same options, or a fit. That is made again with its own
+            groups, method, settings and seed, so `seed` is then only that of the new data.
+        data: A fit needs none, unless it was saved and its file is no longer where it was.
         method: With a sampler, the default, the simulation is a posterior predictive check. With "ml" it
             is a parametric bootstrap, which refits every data set to measure overdispersion.
         replicates: The data sets to simulate. With 0 nothing is fitted, and only the tests are made.
     """
-    by = as_columns(by)
-    (model,), data = matched([as_model(model)], resolve(data), by)
-    replicates, seed = whole_number(replicates, "replicates", 0, 100_000), check_seed(seed)
+    by, seed = as_columns(by), check_seed(seed)
+    replicates, fit_seed = whole_number(replicates, "replicates", 0, 100_000), seed
+    if isinstance(model, Fit):
+        own, asked, by = model.settings, model._origin.get("asked", {}), [*model.data["by"], *by]
+        level, chains, draws, fit_seed = (own[name] for name in ("level", "chains", "draws", "seed"))
+        interval = interval if own["interval"] == "confidence" else own["interval"]
+        method = method or (None if own["method"] == "exact" else own["method"])
+        model, data = model_of(model), data_of(model, data)
+    elif data is None:
+        raise InputError("To check a model, give the data too.")
+    else:
+        asked = asked_of(model := as_model(model))
+    (model,), data = matched([model], resolve(data), by)
     if not isinstance(data, Captures):
         raise InputError("check needs each animal's capture history, and these data are counts by occasion.")
     if 0 < replicates < 20:
@@ -79,24 +94,34 @@ def check(
         tables = bound.family.tests(bound.family.kept(sample))
         doubts = _failed(tables)
         if replicates:
-            fit, simulated, remarks = _simulate(problem, bound.family.kept(sample), data, replicates, seed)
+            kept = bound.family.kept(sample)
+            fit, simulated, remarks = _simulate(problem, kept, data, asked, replicates, (fit_seed, seed))
             tables |= {name: table for name, table in simulated.items() if len(table)}
             doubts += remarks
 
     for message in doubts:
         warnings.warn(message, ResultWarning, stacklevel=2)
+    used = {name: getattr(estimator.settings, name) for name in ("method", "interval", "level", "chains", "draws")}
+    used |= {"seed": seed, "replicates": None if replicates == _USUAL_REPLICATES else replicates}
+    origin = origin_of("check", estimator, data, asked, used) | {"replicates": replicates}
+    if fit is not None and fit_seed != seed:
+        again = f"jcr check my-fit --replicates {replicates} --seed {seed}"
+        origin["command"] = f"{fit._origin['command']} --out my-fit\n{again}"
     return Check(
         model=describe_model(model),
         data=data.describe(list(estimator.layout.group_table)),
         fit=fit,
         tables=tables,
         warnings=[*data.notes, *doubts],
+        _origin=origin,
+        _versions=versions(),
     )
 
 
 def _simulate(
-    problem: Problem, sample: Sample, data: Captures, replicates: int, seed: int
+    problem: Problem, sample: Sample, data: Captures, asked: Mapping[str, str], replicates: int, seeds: tuple[int, int]
 ) -> tuple[Fit | None, dict[str, pd.DataFrame], list[str]]:
+    """The seeds are those of the fit and of the new data."""
     import jax
 
     from jcr.checks.bootstrap import overdispersion
@@ -120,13 +145,13 @@ def _simulate(
             "replicates. With 0, the tests are still made."
         )
 
-    estimate = estimate_of(problem, seed)
-    fit = as_fit(problem, estimate, data, seed)
+    estimate = estimate_of(problem, seeds[0])
+    fit = as_fit(problem, estimate, data, seeds[0], asked)
     doubts = list(fit.warnings[len(data.notes) :])
     if fit.status != "ok":
         return fit, {}, [*doubts, f"Nothing was simulated, because the fit's status is {fit.status}."]
     with jax.enable_x64(True):
-        key = jax.random.fold_in(jax.random.key(np.uint32(seed), impl="threefry2x32"), estimator.attempts)
+        key = jax.random.fold_in(jax.random.key(np.uint32(seeds[1]), impl="threefry2x32"), estimator.attempts)
         how = Replicator(estimator.bound, sample), estimate.extra.values, replicates, key
         if settings.method == "ml":
             tables, remarks = overdispersion(estimator, *how)

@@ -1,22 +1,26 @@
 """Fitting one real data set, through the same functions that a study runs under `vmap`."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jcr.analysis.origin import asked_of, origin_of, with_design
 from jcr.core.lazy import jax
 from jcr.core.model import Estimate, Estimator, Problem
 from jcr.data.sources import resolve
-from jcr.data.text import listing
-from jcr.errors import ResultWarning
+from jcr.data.text import label, listing
+from jcr.errors import InputError, ResultWarning
 from jcr.families.matching import matched
 from jcr.families.options import as_model, check_seed, describe_model, has_own_priors, make_settings
 from jcr.inference.summary import LEAST_ESS, MOST_R_HAT, mixed
 from jcr.results.fit import Fit
+from jcr.results.overdispersion import overdispersed
 from jcr.results.provenance import versions
 from jcr.status import MEANING, MENDABLE, Status
 
@@ -27,6 +31,7 @@ def fit(
     *,
     method: str | None = None,
     by: str | Sequence[str] | None = None,
+    c_hat: float | None = None,
     seed: int = 0,
     interval: str = "hpd",
     level: float = 0.95,
@@ -40,16 +45,19 @@ def fit(
         data: What `jcr.read` returns, a path, a DataFrame, or the name of a bundled data set.
         method: "exact", "hmc", "gibbs" or "ml", as the model allows. The default is its best Bayesian one.
         by: Columns whose values each get a separate N. A factor named in a formula implies it.
+        c_hat: Overdispersion, 1 or more, from `jcr.check`. It multiplies the variances of a fit by "ml".
         seed: The same seed gives the same draws on the same device.
         interval: "hpd" or "equal-tail".
         level: The probability that an interval holds.
         chains: For samplers.
         draws: Kept from each chain. Chains that mix badly are run again, longer, and thinned to this.
     """
-    (model,), data = matched([as_model(model)], resolve(data), as_columns(by))
+    model, read = as_model(model), resolve(data)
+    asked, ((model,), data) = asked_of(model), matched([model], read, as_columns(by))
     settings = make_settings(model, method, interval, level, chains, draws)
     problem = model._prepare(data, as_columns(by), settings)
-    result = solve(problem, data, check_seed(seed))
+    c_hat = check_c_hat(c_hat, settings.method)
+    result = adjusted(solve(problem, data, check_seed(seed), asked, read), c_hat)
     for message in result.warnings[len(data.notes) :]:  # reading has raised its own
         warnings.warn(message, ResultWarning, stacklevel=2)
     return result
@@ -59,9 +67,32 @@ def as_columns(by: str | Sequence[str] | None) -> list[str]:
     return [by] if isinstance(by, str) else list(by or ())
 
 
-def solve(problem: Problem, data: Any, seed: int) -> Fit:
-    """Estimate and review a prepared problem, raising no warning."""
-    return as_fit(problem, estimate_of(problem, seed), data, seed)
+def check_c_hat(c_hat: Any, method: str) -> float | None:
+    if c_hat is None:
+        return None
+    if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not 1 <= c_hat < np.inf:
+        raise InputError(f"c_hat must be 1 or more, not {c_hat!r}. For an estimate under 1, use 1.")
+    if method != "ml":
+        raise InputError(f"c_hat adjusts maximum likelihood fits only, and not {method}. Use the method ml.")
+    return float(c_hat)
+
+
+def adjusted(result: Fit, c_hat: float | None) -> Fit:
+    """The fit with c-hat in its errors, and in the command that makes it again."""
+    wider = overdispersed(result, c_hat)
+    if wider is result or "command" not in result._origin:
+        return wider
+    command = f"{result._origin['command']} --c-hat {label(c_hat)}"
+    return replace(wider, _origin={**result._origin, "command": command})
+
+
+def solve(problem: Problem, data: Any, seed: int, asked: Mapping[str, str] | None = None, read: Any = None) -> Fit:
+    """Estimate and review a prepared problem, raising no warning.
+
+    `asked` has the model's options, and `read` the data, as they were before the two were matched.
+    """
+    result = as_fit(problem, estimate_of(problem, seed), data, seed, asked or {})
+    return replace(result, _inputs=(problem.estimator.model, data if read is None else read))
 
 
 def estimate_of(problem: Problem, seed: int) -> Estimate:
@@ -72,7 +103,7 @@ def estimate_of(problem: Problem, seed: int) -> Estimate:
         return _with_refits(problem, seed)
 
 
-def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int) -> Fit:
+def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int, asked: Mapping[str, str]) -> Fit:
     estimator, statistics, sample = problem
     with jax.enable_x64(True) if estimator.compiled else np.errstate(all="ignore"):
         review = estimator.review(statistics, estimate, sample)
@@ -93,15 +124,21 @@ def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int) -> Fit:
     settings = {
         name: getattr(estimator.settings, name) for name in ("method", "interval", "level", "chains", "draws")
     }
+    settings["seed"] = seed
+    if estimate.draws is None and not review.priors:
+        settings["interval"] = "confidence"
     return Fit(
         _table=table,
         _names=[(quantity.name, quantity.index) for quantity in estimator.quantities],
         _links=[quantity.link for quantity in estimator.quantities],
         _covariance_root=review.covariance_root,
         _draws=estimate.draws,
-        _predictors=dict(review.predictors),
+        _predictors=with_design(review.predictors, estimator),
+        _floors=review.floors,
+        _pointwise=review.pointwise,
+        _origin=origin_of("fit", estimator, data, asked, settings),
         model=describe_model(estimator.model),
-        settings={**settings, "seed": seed},
+        settings=settings,
         data=data.describe(list(layout.group_table.columns)),
         status=status.label,
         criteria={

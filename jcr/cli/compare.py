@@ -2,11 +2,12 @@
 
 import argparse
 import math
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import jcr
-from jcr.cli import flags, models, reading
+from jcr.cli import flags, models, reading, saved
 from jcr.families.registry import build_model
 
 
@@ -15,17 +16,19 @@ def add_command(commands: Any) -> None:
         commands,
         "compare",
         run,
-        "rank a family's usual variants, or every combination of repeated formulas",
+        "rank a family's usual variants, every combination of repeated formulas, or saved fits",
         "jcr compare jolly-seber harvestmen --by species",
-        'jcr compare cjs dipper.csv --method ml --phi "~1" --phi "~time" --p "~1" --p "~sex"',
-        "jcr compare cjs dipper.csv --method ml --c-hat 1.3",
+        'jcr compare cjs harvestmen --method ml --phi "~1" --phi "~time" --p "~1" --p "~species" --out ranking',
+        "jcr compare one-fit other-fit --c-hat 1.3",
     )
     models.add_model(parser, repeated=True)
     reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument(
-        "--c-hat", type=float, help="overdispersion, from `jcr check`: ranks ml fits by QAICc"
+        "--c-hat", type=float, help="overdispersion, from `jcr check`: ranks ml fits by QAICc, and widens their errors"
     )
+    saved.add_out(parser, "comparison", "the ranking, each fit and a report")
+    saved.allow_fits(parser)
 
 
 def _models(arguments: argparse.Namespace) -> Any:
@@ -43,11 +46,28 @@ def _models(arguments: argparse.Namespace) -> Any:
     return built if count > 1 else built[0]
 
 
+def _typed(arguments: argparse.Namespace) -> str:
+    """The command as it was given, but for where its result went."""
+    from jcr.analysis import commands
+
+    pairs = zip(["", *arguments.words], arguments.words, strict=False)
+    kept = (x for before, x in pairs if "--out" not in (before, x.partition("=")[0]))
+    return commands.line("compare", (commands.word(x) for x in kept if x not in ("--json", "--overwrite")))
+
+
 def run(arguments: argparse.Namespace) -> None:
     from jcr.results.display import as_text
 
-    data, compared = reading.read_data(arguments), _models(arguments)
-    result = jcr.compare(compared, data, c_hat=arguments.c_hat, **flags.fitting_options(arguments))
+    saved.check_out(arguments, "comparison")
+    if arguments.saved:
+        saved.refuse_flags(arguments, "--c-hat")
+        fits = {directory: saved.load_fit(directory) for directory in (arguments.model, *arguments.data)}
+        result = jcr.compare(fits, c_hat=arguments.c_hat)
+    else:
+        data, compared = reading.read_data(arguments), _models(arguments)
+        result = jcr.compare(compared, data, c_hat=arguments.c_hat, **flags.fitting_options(arguments))
+        result = replace(result, _command=_typed(arguments))
+    saved.write_out(result, arguments)
     if arguments.json:
         flags.print_json(
             {
@@ -56,7 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
                 **{name: getattr(result, name) for name in ("criterion", "c_hat", "warnings")},
             }
         )
-        return
-    print(result._text())
-    if result._averaged is not None:
-        print(f"\nAveraged over the models\n{as_text(result._averaged)}")
+    else:
+        print(result._text())
+        if result._averaged is not None:
+            print(f"\nAveraged over the models\n{as_text(result._averaged)}")
+    saved.say_written(arguments)

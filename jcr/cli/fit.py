@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import jcr
-from jcr.cli import flags, models, reading
+from jcr.cli import flags, models, reading, saved
 
 _CRITERIA = ("log_likelihood", "deviance", "df", "aic", "dic")  # always keys of the JSON
 _LONGEST_TABLE = 40
@@ -27,26 +27,20 @@ def add_command(commands: Any) -> None:
     parser.add_argument(
         "--covariance", action="store_true", help="add the covariance matrix of the estimates"
     )
-    parser.add_argument("--out", metavar="DIR", help="write tables, draws and a report there")
-    parser.add_argument("--overwrite", action="store_true", help="let --out replace an earlier fit")
+    parser.add_argument("--c-hat", type=float, help="overdispersion, from `jcr check`: widens the errors of ml")
+    saved.add_out(parser, "fit", "tables, draws and a report")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from jcr.results.display import as_text
-
     data, model = reading.read_data(arguments), models.make_model(arguments)
-    if arguments.out is not None:
-        from jcr.results.saved_fit import check_free
-
-        check_free(arguments.out, arguments.overwrite)  # before the wait, not after it
-    fit = jcr.fit(model, data, **flags.fitting_options(arguments))
+    saved.check_out(arguments, "fit")  # before the wait, not after it
+    fit = jcr.fit(model, data, c_hat=arguments.c_hat, **flags.fitting_options(arguments))
     fit = replace(fit, warnings=[*arguments.remarks, *fit.warnings])
     if arguments.covariance:
         fit = replace(
             fit, tables={**fit.tables, "covariance": fit.covariance().rename_axis("quantity").reset_index()}
         )
-    if arguments.out is not None:
-        fit.save(arguments.out, overwrite=arguments.overwrite)
+    saved.write_out(fit, arguments)
     if arguments.json:
         flags.print_json(
             {
@@ -58,7 +52,14 @@ def run(arguments: argparse.Namespace) -> None:
                 },
             }
         )
-        return
+    else:
+        _print(fit)
+    saved.say_written(arguments)
+
+
+def _print(fit: Any) -> None:
+    from jcr.results.display import as_text
+
     print(fit._text())
     for name, table in fit.tables.items():
         # A curve is for plots, and a test with too few animals has nothing to show.

@@ -1,12 +1,12 @@
 """`jcr plot`, and the `--plot` flag of the commands whose results are not saved."""
 
 import argparse
-import os
+import sys
 from pathlib import Path
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, predict
 
 _FORMATS = ("png", "pdf", "svg")
 _DPI = 300  # what journals ask of a bitmap
@@ -14,6 +14,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "quantity": {"action": "append", "help": "such as N, phi or phi[2]; repeat it for several"},
     "group": {"action": "append", "help": "draw only this group, or total; repeat it for several"},
     "model": {"action": "append", "help": "of a study: draw only this fitted model"},
+    "along": {"metavar": "NAME", "help": "the covariate on the x axis"},
     "unit": {"help": "the data's unit of length, area or time, for the axis labels"},
     "title": {"metavar": "TEXT"},
     "xlabel": {"metavar": "TEXT"},
@@ -28,13 +29,14 @@ def add_command(commands: Any) -> None:
         commands,
         "plot",
         run,
-        "draw a saved fit or study, or several fits together",
+        "draw a saved result, or several fits together",
         "jcr plot my-fit --out abundance.png",
         "jcr plot my-fit --kind posterior --group male --out posterior.pdf",
+        "jcr plot my-comparison --kind covariate --along mass --at sex=female --out mass.png",
         "jcr plot vague-prior firm-prior --out priors.svg",
         "jcr plot my-fit --list",
     )
-    parser.add_argument("results", nargs="+", metavar="DIR", help="what --out of jcr fit or jcr study wrote")
+    parser.add_argument("results", nargs="+", metavar="DIR", help="what --out of jcr fit, compare, check or study wrote")
     parser.add_argument("--kind", help="such as posterior, trace or coverage (default: the main picture)")
     action = parser.add_mutually_exclusive_group(required=True)
     action.add_argument("--out", dest="plot", metavar="FILE", help="a .png, .pdf or .svg file")
@@ -43,6 +45,7 @@ def add_command(commands: Any) -> None:
     drawing = parser.add_argument_group("drawing")
     for name, options in _OPTIONS.items():
         drawing.add_argument(f"--{name}", **options)
+    predict.add_at(drawing)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -51,11 +54,12 @@ def run(arguments: argparse.Namespace) -> None:
     check(arguments)
     loaded = {directory: jcr.load(directory) for directory in arguments.results}
     if len(loaded) > 1 and not all(isinstance(x, jcr.Fit) for x in loaded.values()):
-        raise jcr.InputError("Only fits can be drawn together. Give one study at a time.")
+        raise jcr.InputError("Only fits can be drawn together. Give any other result alone.")
     result = loaded if len(loaded) > 1 else loaded[arguments.results[0]]
     kinds = list(kinds_of(result)[1])
     options = {name: x for name in _OPTIONS if (x := getattr(arguments, name)) is not None}
-    write(result, arguments, arguments.kind, **options)
+    options |= {"at": predict.values_at(arguments)} if arguments.at else {}
+    _draw(result, arguments, arguments.kind, **options)
     kind = None if arguments.list else arguments.kind or kinds[0]
     if arguments.json:
         flags.print_json({"file": arguments.plot, "kind": kind, "kinds": kinds})
@@ -71,22 +75,20 @@ def add_flag(parser: Any) -> None:
 
 def check(arguments: argparse.Namespace) -> None:
     """Refuse a file that could not be written, or that is there already."""
-    from jcr.results.files import as_directory
+    from jcr.results.files import free_file
 
-    if arguments.plot is None:
-        return
-    path = Path(arguments.plot)
-    if path.suffix[1:].lower() not in _FORMATS:
-        raise jcr.InputError(f"The plot's file must end in .png, .pdf or .svg, and {path} does not.")
-    if path.is_dir():
-        raise jcr.InputError(f"{path} is a directory. Name a file for the plot.")
-    if os.path.lexists(path) and not arguments.overwrite:
-        raise jcr.InputError(f"{path} already exists. Choose another name, or replace it with --overwrite.")
-    as_directory(path.parent)
+    if arguments.plot is not None:
+        free_file(arguments.plot, _FORMATS, arguments.overwrite)
 
 
-def write(result: Any, arguments: argparse.Namespace, kind: str | None = None, **options: Any) -> None:
-    """Draw the result in the file that was asked for, if any."""
+def write(result: Any, arguments: argparse.Namespace) -> None:
+    """Draw the result in the file that `--plot` asked for, if any, and say so."""
+    if arguments.plot is not None:
+        _draw(result, arguments)
+        print(f"Drew {arguments.plot}.", file=sys.stderr)
+
+
+def _draw(result: Any, arguments: argparse.Namespace, kind: str | None = None, **options: Any) -> None:
     if arguments.plot is None:
         return
     from jcr.results.files import atomically

@@ -1,75 +1,86 @@
-"""Estimates averaged over maximum likelihood fits, with errors that allow for the choice of model."""
+"""Estimates averaged over maximum likelihood fits, each matched with its like in the others."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcr.core.links import LINKS
 from jcr.data.text import listing
 from jcr.results.fit import Fit
+from jcr.results.weighting import NEGLIGIBLE, combine, limits
 
-_NEGLIGIBLE = 0.05  # of the weight
 _COLUMNS = ["quantity", "group", "estimate", "sd", "lower", "upper", "weight"]
 
 
-def average(
-    fits: Sequence[Fit], weights: np.ndarray, c_hat: float, memberships: Sequence[set[str | None]]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Average each quantity that every model has a value for, and say where that is in doubt.
+def average(fits: Sequence[Fit], weights: np.ndarray) -> tuple[pd.DataFrame, list[tuple], list[str]]:
+    """Average each quantity that every model has a value for. Returns each row's name too, and any doubt.
 
-    The variance is Σ w (c_hat se² + (estimate - average)²) (Burnham and Anderson 2004). A constant phi is
-    also the value of phi[2] for the males. `memberships` lists the labels that cover each group.
+    A constant phi is also the value of phi[2] for the males.
     """
-    rows = [_rows(fit) for fit in fits]
-    z = -NormalDist().inv_cdf((1 - fits[0].settings["level"]) / 2)
-    seen = {None: fits[0].data["animals"], **{g["group"]: g["animals"] for g in fits[0].data["by_group"]}}
-    found, partial = [], []
+    rows, memberships = [_rows(fit) for fit in fits], _memberships(fits)
+    found, names, partial = [], [], []
     for name, index, group in _finest(rows, memberships):
         labels = sorted(_covering(group, memberships), key=lambda other: -len(other or ""))
-        keys = [(name, index[:n], other) for n in range(len(index), -1, -1) for other in labels]
+        keys = [(name, part, other) for part in _parts(index) for other in labels]
         matches = [next((own[key] for key in keys if key in own), None) for own in rows]
         if any(match is None for match in matches):
             continue
-        estimate, se = np.array([match[:2] for match in matches]).T
-        usable = np.isfinite(estimate) & (weights > 0)
+        mean, sd, covered = combine(*np.array([match[:2] for match in matches]).T, weights)
         text = f"{name}[{','.join(map(str, index))}]" if index else name
-        covered = weights[usable].sum()
-        mean = sd = np.nan
-        if covered > 0:
-            w, estimate, se = weights[usable] / covered, estimate[usable], se[usable]
-            mean = w @ estimate
-            if w[np.isnan(se)].sum() < _NEGLIGIBLE:  # an estimate at a boundary has no error to add
-                sd = np.sqrt(w @ (c_hat * np.nan_to_num(se) ** 2 + (estimate - mean) ** 2))
-        if covered < 1 - _NEGLIGIBLE or np.isnan(sd):
+        if covered < 1 - NEGLIGIBLE or np.isnan(sd):
             partial.append(text if group is None else f"{text} ({group})")
-        limits = _limits(mean, z * sd, seen.get(group, 0) if name == "N" else 0, matches[0][2])
-        found.append((text, group, mean, sd, *limits, covered))
+        floor = fits[0]._seen(group) if name == "N" else 0
+        interval = limits(mean, sd, fits[0].settings["level"], matches[0][2], floor)
+        found.append((text, group, float(mean), float(sd), *interval, float(covered)))
+        names.append((name, index))
     table = pd.DataFrame(found, columns=_COLUMNS).assign(group=pd.Series([x[1] for x in found], dtype=object))
     remark = (
         f"Models with real weight cannot estimate {listing(partial)}, or put them at a boundary. Their "
         "averages leave out the first kind of model, and have no error where the second matters."
     )
-    return table, [remark] * bool(partial)
+    return table, names, [remark] * bool(partial)
 
 
 def _rows(fit: Fit) -> dict[tuple, tuple[float, float, str]]:
     """Estimate, error and link by name. Coefficients mean different things in different models."""
-    flagged = fit.tables.get("not_estimable", pd.DataFrame(columns=["quantity", "group", "reason"]))
-    meaningless = {tuple(x[:2]) for x in flagged.fillna("").to_numpy() if x[2] == "confounded"}
+    table = fit._table.assign(estimate=fit._table["estimate"].mask(fit._confounded()))
     return {
-        (name, tuple(index), row.group): (
-            np.nan if (row.quantity, row.group or "") in meaningless else row.estimate,
-            row.sd,
-            link,
-        )
-        for (name, index), row, link in zip(
-            fit._names, fit._table.itertuples(), fit._links or (), strict=True
-        )
+        (name, tuple(index), row.group): (row.estimate, row.sd, link)
+        for (name, index), row, link in zip(fit._names, table.itertuples(), fit._scales, strict=True)
         if not name.endswith("_coef")
     }
+
+
+def _parts(index: tuple) -> list[tuple]:
+    """The indices of the coarser quantities that stand for this one, finest first.
+
+    Numbers nest, as occasions do in periods. A state or a class of age may be missing whatever the rest.
+    """
+    words, numbers = [x for x in index if isinstance(x, str)], [x for x in index if not isinstance(x, str)]
+    some = [part for size in range(len(words), -1, -1) for part in combinations(words, size)]
+    found = [(*part, *numbers[:n]) for part in some for n in range(len(numbers), -1, -1)]
+    return [index, *sorted(found, key=len, reverse=True)]
+
+
+def _memberships(fits: Sequence[Fit]) -> list[set[str | None]]:
+    """For each finest group, the labels of the sets that hold it: `male/adult`, `male`, `adult`, None."""
+    cells: list[tuple[dict[str, str], set[str | None]]] = [({}, {None})]
+    for fit in {tuple(fit.data["by"]): fit for fit in fits if fit.data["by"]}.values():
+        by, labels = fit.data["by"], fit.data["groups"]
+        values = fit._origin.get("groups") or [label.split("/", len(by) - 1) for label in labels]
+        joined = []
+        for label, parts in zip(labels, values, strict=True):
+            own = dict(zip(by, parts, strict=True))
+            sets = {"/".join(some) for size in range(1, len(by)) for some in combinations(parts, size)}
+            joined += [
+                (cell | own, {*names, *sets, label})
+                for cell, names in cells
+                if all(cell.get(column, x) == x for column, x in own.items())
+            ]
+        cells = joined
+    return [names | {"/".join(cell.values()) or None} for cell, names in cells]
 
 
 def _covering(group: str | None, memberships: Sequence[set[str | None]]) -> set[str | None]:
@@ -83,23 +94,20 @@ def _finest(rows: Sequence[dict], memberships: Sequence[set[str | None]]) -> lis
     wanted = []
     for name in dict.fromkeys(key[0] for own in rows for key in own):
         keys = [[key for key in own if key[0] == name] for own in rows]
-        indices = dict.fromkeys(key[1] for own in keys for key in own)
-        depth = max(map(len, indices))
+        indices = _crossed([list(dict.fromkeys(key[1] for key in own)) for own in keys])
         sets = [list(dict.fromkeys(key[2] for key in own)) for own in keys]
         groups: Any = max(sets, key=len)
         if not all(set(own) & _covering(group, memberships) for group in groups for own in sets if own):
             # One model splits by sex and another by age, so only single groups have a value in both.
             groups = [max(labels, key=lambda other: len(other or "")) for labels in memberships]
-        wanted += [(name, index, group) for group in groups for index in indices if len(index) == depth]
+        wanted += [(name, index, group) for group in groups for index in indices]
     return wanted
 
 
-def _limits(mean: float, half: float, floor: float, link: str) -> tuple[float, float]:
-    """Symmetric on the scale of the link, which for a count is the log of its excess over `floor`."""
-    if link == "count" and not mean > floor:
-        return (mean - half, mean + half) if mean < 0 else (np.nan, np.nan)
-    if link == "logit" and mean > 1:  # a log-linear model's survival is not bounded
-        link = "log"
-    with np.errstate(all="ignore"):
-        lower, upper = LINKS[link].limits(np.asarray(mean - floor), np.asarray(half))
-    return floor + float(lower), floor + float(upper)
+def _crossed(indices: Sequence[list[tuple]]) -> list[tuple]:
+    """The deepest indices. If one model has classes of age and another occasions, every pair of those."""
+    every = list(dict.fromkeys(index for own in indices for index in own))
+    depth = max(map(len, every))
+    deepest = [index for index in every if len(index) == depth]
+    classes, times = ([x for x in deepest if x and all(isinstance(i, kind) for i in x)] for kind in (str, int))
+    return [a + b for a in classes for b in times] if classes and times else deepest

@@ -1,32 +1,33 @@
-"""A ranking of fits, and their estimates averaged over it (Burnham and Anderson 2002)."""
+"""The result of comparing models."""
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import counted, listing
+from jcr.data.text import counted, listing, shown
 from jcr.errors import InputError
-from jcr.results.averaging import average
+from jcr.results.answers import answer
 from jcr.results.display import as_card, as_text
 from jcr.results.fit import Fit
+from jcr.results.result import Result
+from jcr.results.words import CRITERIA, heading
 
-_NAMES = {"qaicc": "QAICc", "qaic": "QAIC", "aicc": "AICc", "aic": "AIC", "dic": "DIC", "waic": "WAIC"}
-_ML = ("qaicc", "qaic", "aicc", "aic")  # in order of preference
-_BAYESIAN = ("dic", "waic")
-_BESIDE_ML = ("aicc", "aic", "parameters", "log_likelihood", "deviance", "df")
-_BESIDE_BAYESIAN = ("p_dic", "waic", "waic_se", "p_waic", "loo", "deviance")
+# Criteria differ in their last figures, so they keep two decimals however large they are.
+_DECIMALS = dict.fromkeys([*CRITERIA, "loo", "delta", "log_likelihood", "deviance"], 2) | {"weight": 3}
+_CLOSE = 2  # a model this near the best has about as much support
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
-    """What `jcr.compare` returns.
+class Comparison(Result):
+    """Fits ranked by their support, as `jcr.compare` and `jcr.load` return them.
 
     Attributes:
         criterion: The column that ranks the models. Smaller is better.
-        c_hat: The overdispersion that was given, if any.
+        c_hat: The overdispersion that the ranking and every fit allow for, if any.
         fits: Each model's `Fit` by label, the best first.
         warnings: Those of the fits, each with the models that it concerns, and those of the ranking.
     """
@@ -39,6 +40,8 @@ class Comparison:
     warnings: Sequence[str]
     _table: pd.DataFrame
     _averaged: pd.DataFrame | None
+    _averaged_names: Sequence[tuple[str, Sequence[int | str]]] = ()
+    _command: str = ""
 
     def summary(self) -> pd.DataFrame:
         """One row for each model, the best first: the criterion, `delta` from the best, and other criteria.
@@ -57,89 +60,100 @@ class Comparison:
 
         `weight` is that of the models that can estimate the quantity. The others are left out of its row.
         """
+        return self._needs_weights().copy()
+
+    def predict(self, parameter: str, new: Any = None) -> pd.DataFrame:
+        """As `Fit.predict`, averaged over the models by weight, with unconditional standard errors.
+
+        `new` needs the variables of every model's formula.
+        """
+        from jcr.results.prediction import predict
+
+        return predict(self._weighted(), parameter, new)
+
+    def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the tables, each fit and a report that `jcr.load` opens. `overwrite` replaces an earlier one."""
+        from jcr.results.saved_analyses import save_comparison
+
+        save_comparison(self, directory, overwrite)
+
+    def _needs_weights(self) -> pd.DataFrame:
         if self._averaged is None:
             raise InputError(
-                "Estimates are averaged by Akaike weights. Compare with the method ml to get them."
+                "Estimates are averaged by Akaike weights. Compare with the method ml to get them, or use one "
+                "fit: `best`, which is the folder model-1 of a saved comparison."
             )
-        return self._averaged.copy()
+        return self._averaged
+
+    def _weighted(self) -> list[tuple[Fit, float]]:
+        """The fits that predictions are averaged over."""
+        self._needs_weights()
+        pairs = list(zip(self.fits.values(), self._table["weight"], strict=True))
+        return [pair for pair in pairs if pair[1] > 0] or pairs[:1]
+
+    def _overall(self) -> Fit:
+        """The averages, in the shape of a fit for sentences and pictures. With no weights, the best fit."""
+        if self._averaged is None or self._averaged.empty:
+            return self.best
+        typical: dict[str, Any] = {}
+        for fit in self.fits.values():
+            for name, values in fit._origin.get("typical", {}).items():
+                typical[name] = typical.get(name, {}) | values
+        widest = max(self.fits.values(), key=lambda fit: len(fit.data["by"]))
+        return replace(
+            self.best,
+            data=widest.data,
+            tables={},
+            _table=self._averaged.assign(median=np.nan),
+            _names=self._averaged_names,
+            _origin={**self.best._origin, "typical": typical},
+        )
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"ranking": self._decimals(self._table)} | (
+            {} if self._averaged is None else {"averaged": self._averaged}
+        )
+
+    @staticmethod
+    def _decimals(table: pd.DataFrame) -> pd.DataFrame:
+        table = table.copy()
+        table.attrs["decimals"] = _DECIMALS
+        return table
+
+    def _verdict(self) -> str:
+        """Which model has most support, and how clearly."""
+        table, name = self._table, CRITERIA[self.criterion]
+        if np.isnan(table[self.criterion].iloc[0]):
+            return f"None of the models has {name}, so they cannot be ranked."
+        if len(table) == 1:
+            return f"There is only one model, {shown(table['model'].iloc[0])}."
+        weight = f", with {table['weight'].iloc[0]:.0%} of the weight" if "weight" in table else ""
+        close = list(table["model"][table["delta"] < _CLOSE][1:])
+        rest = f" Within {_CLOSE} of it: {listing(close, 4)}." if close else ""
+        if not close and np.isfinite(gap := table["delta"].iloc[1]):
+            rest = f" The next is {gap:.1f} behind."
+        return f"Of {len(table)} models, {shown(table['model'].iloc[0])} ranks first by {name}{weight}.{rest}"
+
+    def _answer(self) -> str:
+        lead = "By that model alone:" if self._averaged is None else "Averaged over the models:"
+        found = answer(self._overall())
+        return f"{self._verdict()} {lead} {found[0].lower()}{found[1:]}"
 
     def _title(self) -> str:
-        fit, adjusted = self.best, "" if self.c_hat is None else f", with c-hat {self.c_hat:g}"
+        fit, adjusted = self.best, "" if self.c_hat is None else f", with c-hat {self.c_hat:.4g}"
         return (
-            f"{counted(len(self.fits), fit.model['model'] + ' model')} ranked by {_NAMES[self.criterion]}"
+            f"{counted(len(self.fits), fit.model['model'] + ' model')} ranked by {CRITERIA[self.criterion]}"
             f"{adjusted}: {counted(fit.data['animals'], 'animal')}, "
             f"{counted(fit.data['occasions'], 'occasion')}"
         )
 
     def _shown(self) -> pd.DataFrame:
-        """Criteria differ in their last figures, so they keep two decimals however large they are."""
-        table = self._table.drop(columns=["status"] if (self._table["status"] == "ok").all() else [])
-        for name in table.columns.intersection([*_NAMES, "delta", "log_likelihood", "deviance", "weight"]):
-            if table[name].notna().any():
-                cells = ["" if np.isnan(x) else f"{x:.{3 if name == 'weight' else 2}f}" for x in table[name]]
-                table[name] = [cell.rjust(max(map(len, [name, *cells]))) for cell in cells]
-        return table
+        fine = (self._table["status"] == "ok").all()
+        return self._decimals(self._table.drop(columns=["status"] if fine else []))
 
     def _text(self) -> str:
         return f"{self._title()}\n\n{as_text(self._shown())}"
 
-    def __repr__(self) -> str:
-        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
-
     def _repr_html_(self) -> str:
-        return as_card(self._title(), self._shown(), self.warnings)
-
-
-def rank(
-    fits: Mapping[str, Fit],
-    c_hat: float | None,
-    memberships: Sequence[set[str | None]],
-    doubts: Sequence[str],
-) -> Comparison:
-    """Order comparable fits by the best criterion that they all have. One that has none comes last."""
-    table = pd.DataFrame([dict(fit.criteria) for fit in fits.values()], index=list(fits), dtype=float)
-    ml = "aic" in table
-    if c_hat is not None:
-        k, n = table["parameters"], table.get("sample_size", np.nan)
-        table["qaic"] = -2 * table["log_likelihood"] / c_hat + 2 * k
-        table["qaicc"] = table["qaic"] + 2 * k * (k + 1) / (n - k - 1).where(n - k - 1 > 0)
-    offered = [name for name in (_ML if ml else _BAYESIAN) if name in table]
-    criterion = max(offered, key=lambda name: table[name].notna().sum())
-
-    table = table.sort_values(criterion, kind="stable")
-    table["delta"] = table[criterion] - table[criterion].min()
-    if ml:
-        table["weight"] = np.exp(-table["delta"] / 2) / np.exp(-table["delta"] / 2).sum()
-    wanted = dict.fromkeys([criterion, "delta", "weight", *(_BESIDE_ML if ml else _BESIDE_BAYESIAN)])
-    ranked = {name: fits[name] for name in table.index}
-    table = table[[name for name in wanted if name in table]].rename_axis("model").reset_index()
-    table["status"] = [fit.status for fit in ranked.values()]
-
-    doubts = [*doubts, *_ranking_doubts(table, criterion)]
-    averaged = None
-    if ml:
-        averaged, remarks = average(
-            list(ranked.values()), table["weight"].to_numpy(), c_hat or 1, memberships
-        )
-        doubts += remarks
-    return Comparison(
-        criterion=criterion, c_hat=c_hat, fits=ranked, warnings=doubts, _table=table, _averaged=averaged
-    )
-
-
-def _ranking_doubts(table: pd.DataFrame, criterion: str) -> list[str]:
-    def models(chosen: Any) -> str:
-        return listing(table["model"][chosen], 4)
-
-    found = []
-    missing = table[criterion].isna()
-    if missing.any():
-        found.append(f"These have no {_NAMES[criterion]}, and are listed last: {models(missing)}.")
-    if (failed := (table["status"] != "ok") & ~missing).any():
-        found.append(f"Do not rely on the rank of these, whose status is not ok: {models(failed)}.")
-    if "p_dic" in table and (negative := table["p_dic"] < 0).any():
-        found.append(
-            f"DIC is a poor guide where its count of parameters is negative, as for {models(negative)}. "
-            "Read WAIC beside it."
-        )
-    return found
+        title = heading(self.best.model, self.best._origin, "Variants of the {} compared")
+        return as_card(title, self._answer(), self.warnings, {"": self._shown()}, [f"{self._title()}."])

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -70,6 +70,20 @@ def as_directory(directory: str | os.PathLike[str]) -> Path:
         raise InputError(f"{nearest} is a file, and the results need a directory.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written to. Choose another directory.")
+    return path
+
+
+def free_file(name: str | os.PathLike[str], endings: Sequence[str], overwrite: bool) -> Path:
+    """Refuse a file that is of no known format, could not be written, or is there already."""
+    path = Path(name)
+    if path.suffix[1:].lower() not in endings:
+        *others, last = (f".{ending}" for ending in endings)
+        raise InputError(f"The file must end in {', '.join(others)} or {last}, and {path} does not.")
+    if path.is_dir():
+        raise InputError(f"{path} is a directory. Name a file.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(f"{path} already exists. Choose another name, or replace it with --overwrite.")
+    as_directory(path.parent)
     return path
 
 

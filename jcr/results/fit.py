@@ -2,28 +2,41 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from jcr.core.pointwise import PointwiseLikelihood
 from jcr.data.text import counted, label, listing
 from jcr.errors import InputError
+from jcr.results.answers import answer, reference_values
 from jcr.results.display import as_card, as_text
+from jcr.results.result import Result
+from jcr.results.words import heading, interval_name
 
 _MOST_ROWS_SHOWN = 150
 _MOST_COVARIANCES = 5000
+_BETWEEN = ("phi", "departures", "leave", "stay_away")
+# Format 1 did not record the scale of each quantity's limits.
+_FIRST_SCALES = {
+    **dict.fromkeys(("p", "c", "phi", "entry", "leave", "stay_away", "p_share"), "logit"),
+    **dict.fromkeys(("occupancy", "occupied", "centre_share"), "logit"),
+    **dict.fromkeys(("sigma", "site_sd"), "log"),
+    **dict.fromkeys(("p_sd", "p_gap"), "absolute"),
+    "site_mu": "identity",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
-    """What `jcr.fit` and `jcr.load` return. It holds NumPy and pandas objects only.
+class Fit(Result):
+    """One model fitted to one data set, as `jcr.fit` and `jcr.load` return it.
 
     Attributes:
         model: The model's name and options.
         priors: Every prior in force, defaults included.
-        settings: The method, interval, level, chains, draws and seed.
+        settings: The method, interval, level, chains, draws and seed, and any c_hat.
         data: The description of the data, as `jcr describe` gives it.
         status: "ok", or why the fit should not be relied on.
         criteria: Such as `dic` or `aic`, as the method allows.
@@ -49,6 +62,15 @@ class Fit:
     _covariance_root: np.ndarray | None = None  # (rows, any), for a fit without draws
     _draws: np.ndarray | None  # (chains, draws, rows)
     _predictors: Mapping[str, Any]
+    _floors: np.ndarray | None = None  # (rows,) the animals known to exist, for a fit by ml
+    _pointwise: PointwiseLikelihood | None = None
+    _origin: Mapping[str, Any] = field(default_factory=dict)  # see `analysis.origin`; format 1 has none
+    _inputs: tuple[Any, Any] | None = None  # the model and the data themselves, which are not saved
+
+    @property
+    def c_hat(self) -> float | None:
+        """The overdispersion that its errors, intervals and predictions allow for, if any."""
+        return self.settings.get("c_hat")
 
     def summary(self) -> pd.DataFrame:
         """One row for each quantity and group: estimate, median, sd, lower, upper, ess and r_hat.
@@ -116,22 +138,27 @@ class Fit:
         return self._draws
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ holds them: InferenceData for ArviZ 0.x, and a DataTree from 1.0."""
-        from jcr.results.posterior import to_arviz
+        """The draws as ArviZ holds them: InferenceData for ArviZ 0.x, and a DataTree from 1.0.
 
-        return to_arviz(self._sampled(), self._names, list(self._table["group"]))
+        A fit that has WAIC also has the group `log_likelihood`, with a term for each animal or site.
+        """
+        from jcr.results.posterior import as_inference_data, each_unit, to_dataset
 
-    def predict(self, parameter: str, new: Any) -> pd.DataFrame:
-        """Estimate a parameter such as "phi" for each row of `new`, a table of its formula's variables."""
+        posterior = to_dataset(self._sampled(), self._names, list(self._table["group"]))
+        return as_inference_data(posterior=posterior, **each_unit(self._pointwise) if self._pointwise else {})
+
+    def predict(self, parameter: str, new: Any = None) -> pd.DataFrame:
+        """Estimate a parameter such as "phi" for each row of `new`, a table of its formula's variables.
+
+        Without `new`, there is a row for each level of its factors, and each number is at its mean.
+        """
         from jcr.results.prediction import predict
 
-        return predict(self, parameter, new)
+        return predict(self._weighted(), parameter, new)
 
-    def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """Draw the fit, and return the matplotlib figure. An unknown kind lists those there are."""
-        from jcr.results.plots import plot
-
-        return plot(self, kind, **options)
+    def _weighted(self) -> list[tuple["Fit", float]]:
+        """The fits that predictions are averaged over."""
+        return [(self, 1.0)]
 
     def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write tables, draws and a report that `jcr.load` opens. `overwrite` replaces an earlier fit."""
@@ -139,17 +166,42 @@ class Fit:
 
         save_fit(self, directory, overwrite)
 
+    @property
+    def _scales(self) -> Sequence[str]:
+        """The name of the link on which each row's limits are symmetric."""
+        return self._links or [
+            "identity" if name.endswith("_coef") else _FIRST_SCALES.get(name, "count") for name, _ in self._names
+        ]
+
+    def _seen(self, group: str | None) -> int:
+        """The animals caught in a group, or in all."""
+        counts = {x["group"]: x["animals"] for x in self.data.get("by_group", ())}
+        return self.data["animals"] if group is None else counts.get(group, 0)
+
+    def _between(self) -> set[str]:
+        """The quantities that belong to the interval which starts at their index."""
+        return {*_BETWEEN, *self._origin.get("between", ())}
+
+    def _confounded(self) -> np.ndarray:
+        """Which rows only show where the search stopped."""
+        flagged = self.tables.get("not_estimable", pd.DataFrame(columns=["quantity", "group", "reason"]))
+        names = {tuple(x[:2]) for x in flagged.fillna("").to_numpy() if x[2] == "confounded"}
+        return np.array([(row.quantity, row.group or "") in names for row in self._table.itertuples()], bool)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"estimates": self._table, **self.tables}
+
     def _title(self) -> str:
         options = [
             f"{name} {' '.join(f'{key}={label(y)}' for key, y in x.items()) if isinstance(x, Mapping) else x}"
-            for name, x in self.model.items()
-            if name not in ("model", "priors")
+            for name, x in {**self.model, **self._origin.get("asked", {})}.items()
+            if name not in ("model", "priors") and x is not False
         ]
         name = f"{self.model['model']} ({', '.join(options)})" if options else self.model["model"]
-        settings, data = self.settings, self.data
+        adjusted = "" if self.c_hat is None else f" with c-hat {self.c_hat:.4g}"
         return (
-            f"{name} by {settings['method']}: {counted(data['animals'], 'animal')}, "
-            f"{counted(data['occasions'], 'occasion')}, {100 * settings['level']:g}% intervals"
+            f"{name} by {self.settings['method']}: {counted(self.data['animals'], 'animal')}, "
+            f"{counted(self.data['occasions'], 'occasion')}, {interval_name(self.settings)}s{adjusted}"
         )
 
     def _shown(self) -> pd.DataFrame:
@@ -166,10 +218,10 @@ class Fit:
 
     def _text(self) -> str:
         criteria = ", ".join(f"{name} {x:.6g}" for name, x in self.criteria.items() if x is not None)
-        return "\n\n".join(filter(None, [self._title(), as_text(self._shown()), self._left_out(), criteria]))
-
-    def __repr__(self) -> str:
-        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
+        parts = [self._title(), as_text(self._shown()), reference_values(self), self._left_out(), criteria]
+        return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
-        return as_card(f"{self._title()}. {self._left_out()}", self._shown(), self.warnings)
+        notes = [f"{self._title()}.", reference_values(self), self._left_out()]
+        title = heading(self.model, self._origin)
+        return as_card(title, answer(self), self.warnings, {"": self._shown()}, notes)

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from jcr.results.display import as_card, as_text, number
+from jcr.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Plan:
-    """What `jcr.plan` returns.
+class Plan(Result):
+    """Field designs and their chances of meeting a target, as `jcr.plan` returns them.
 
     Attributes:
         target: In words.
@@ -42,7 +43,7 @@ class Plan:
         return table[table["meets"]].reset_index(drop=True)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[str]:  # type: ignore[override]
         """That no design meets the target, or that a cheaper one might."""
         table, found = self.table(), []
         unsure = table[~table["meets"] & (table["chance"] >= self.power)]
@@ -77,11 +78,11 @@ class Plan:
     def _text(self) -> str:
         return "\n\n".join([self._title(), as_text(self.table()), self._verdict()])
 
-    def __repr__(self) -> str:
-        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"designs": self.table()}
 
     def _repr_html_(self) -> str:
-        return as_card(f"{self._title()} {self._verdict()}", self.table(), self.warnings)
+        return as_card(self._title(), self._verdict(), self.warnings, {"": self.table()})
 
 
 def _words(row: pd.Series) -> str:

@@ -8,6 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jcr.core.pointwise import PointwiseLikelihood
+from jcr.errors import ResultWarning
+
+_MOST_TERMS = 100_000_000
+_FEWEST_DRAWS = 100
+
 Names = Sequence[tuple[str, Sequence[int | str]]]
 
 
@@ -64,8 +70,28 @@ def import_arviz() -> Any:
     return arviz
 
 
-def to_arviz(draws: np.ndarray, names: Names, groups: Sequence[str | None]) -> Any:
+def as_inference_data(**groups: xr.Dataset) -> Any:
     """Both ArviZ 0.x and 1.x can start from a DataTree."""
-    arviz = import_arviz()
-    tree = xr.DataTree.from_dict({"posterior": to_dataset(draws, names, groups)})
+    arviz, tree = import_arviz(), xr.DataTree.from_dict(groups)
     return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
+
+
+def each_unit(pointwise: PointwiseLikelihood) -> dict[str, xr.Dataset]:
+    """The group `log_likelihood`, with a column for every animal or site, if there is room for that."""
+    (chains, draws, _), units = pointwise.values.shape, int(pointwise.freq.sum())
+    step = -(-chains * draws * units // _MOST_TERMS)
+    if step > 1 and chains * draws // step < _FEWEST_DRAWS:
+        warnings.warn(
+            f"The log likelihoods of {units:,} {pointwise.unit}s would not fit in memory, so they are left "
+            "out. jcr.compare still gives LOO.",
+            ResultWarning,
+            stacklevel=3,
+        )
+        return {}
+    values = pointwise.values[:, ::step].astype(float)[..., np.repeat(pointwise.column, pointwise.freq)]
+    coords = {
+        "chain": np.arange(chains),
+        "draw": pointwise.stride * np.arange(0, draws, step),
+        pointwise.unit: np.arange(units),
+    }
+    return {"log_likelihood": xr.Dataset({"histories": (tuple(coords), values)}, coords)}

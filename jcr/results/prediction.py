@@ -10,71 +10,124 @@ A predictor is plain data, so that it survives saving:
     covariance  of the coefficients, for a fit without draws, with `flat`: the directions that are not fixed
     by_occasion for "multinomial", the variables of occasions; `occasions` counts those after the first
     mass        for "multinomial", what fixed shares leave, if there are any
+    centres     {number: its mean}; this and the next two are not in format 1
+    timetable   {variable of occasions: its value on each}
+    clocks      those variables that number the occasions, such as time
 """
 
 import warnings
-from collections.abc import Mapping
-from statistics import NormalDist
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jcr.core.links import LINKS
+from jcr.core.points import critical
 from jcr.data.text import label, listing, shown
 from jcr.errors import InputError, ResultWarning
+from jcr.results import weighting
+from jcr.results.grids import Predictor, grid
 
 _FIELDS = ["estimate", "median", "sd", "lower", "upper"]
 _AT_ONCE = 1000  # rows, each with every draw
+_EDGE = 1e-3  # an estimate with no error is at a boundary if it is this near 0 or 1, and else confounded
+
+Weighted = Sequence[tuple[Any, float]]  # fits, each with its weight
 
 
-def predict(fit: Any, parameter: str, new_data: Any) -> pd.DataFrame:
-    """`new_data` with estimate, median, sd, lower and upper beside each row."""
-    if not isinstance(parameter, str) or parameter not in fit._predictors:
-        known = f"It can predict {listing(fit._predictors)}." if fit._predictors else "It has no formulas."
-        raise InputError(f"This fit cannot predict {parameter!r}. {known}")
-    predictor = fit._predictors[parameter]
+def predictors_of(fits: Weighted, parameter: Any) -> list[Predictor]:
+    known = [name for name in fits[0][0]._predictors if all(name in fit._predictors for fit, _ in fits)]
+    if not isinstance(parameter, str) or parameter not in known:
+        offer = f"It can predict {listing(known)}." if known else "It has no formulas."
+        raise InputError(f"This {'fit' if len(fits) == 1 else 'comparison'} cannot predict {parameter!r}. {offer}")
+    return [fit._predictors[parameter] for fit, _ in fits]
+
+
+def predict(fits: Weighted, parameter: str, new: Any) -> pd.DataFrame:
+    """`new` with estimate, median, sd, lower and upper beside each row, averaged if there are several fits."""
+    predictors = predictors_of(fits, parameter)
     try:
-        frame = pd.DataFrame(new_data)
+        frame = grid(predictors, {}, parameter) if new is None else pd.DataFrame(new)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError('Give the new values as a DataFrame, or as {"effort": [1, 2, 3]}.') from None
+    table, doubts = predicted(fits, predictors, parameter, frame)
+    for message in doubts:
+        warnings.warn(message, ResultWarning, stacklevel=3)
+    table.attrs["warnings"] = doubts
+    return table
+
+
+def predicted(
+    fits: Weighted, predictors: Sequence[Predictor], parameter: str, frame: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and what weakens it."""
     if not len(frame) or not frame.columns.is_unique or frame.columns.isin(_FIELDS).any():
         raise InputError(f"The new values need a row, and distinct columns other than {listing(_FIELDS)}.")
-    values = _read(frame, predictor, parameter)
-    matrix = np.ones((len(frame), len(predictor["columns"])))
+    doubts: list[str] = []
+    each = [
+        _of_one(fit, predictor, parameter, _read(frame, predictor, parameter, doubts), len(frame))
+        for (fit, _), predictor in zip(fits, predictors, strict=True)
+    ]
+    result = each[0][0]
+    if len(fits) > 1:
+        estimate = np.column_stack([np.where(meaningless, np.nan, x[:, 0]) for x, meaningless in each])
+        se, weights = np.column_stack([x[:, 2] for x, _ in each]), np.array([weight for _, weight in fits])
+        mean, sd, covered = weighting.combine(estimate, se, weights)
+        level, link = fits[0][0].settings["level"], _scale(fits[0][0], predictors[0])
+        limits = np.array([weighting.limits(*x, level, link) for x in zip(mean, sd, strict=True)])
+        result = np.column_stack([mean, mean * np.nan, sd, limits])
+        if (covered < 1 - weighting.NEGLIGIBLE).any():
+            doubts.append(
+                f"Models with up to {1 - covered.min():.0%} of the weight cannot estimate {parameter} in some "
+                "rows, and are left out of those averages."
+            )
+    if np.isnan(result[:, 2]).any():
+        doubts.append(
+            f"Rows with no sd are at a boundary, or the data cannot fix {parameter} there. Do not rely on "
+            "them."
+        )
+    return frame.assign(**dict(zip(_FIELDS, result.T, strict=True))), list(dict.fromkeys(doubts))
+
+
+def _summary_rows(fit: Any, predictor: Predictor) -> np.ndarray:
+    where = {(row.quantity, row.group): i for i, row in enumerate(fit._table.itertuples())}
+    return np.array([where[tuple(name)] for name in predictor["quantities"]])
+
+
+def _scale(fit: Any, predictor: Predictor) -> str:
+    cells = predictor["link"] == "cells"
+    return fit._scales[_summary_rows(fit, predictor)[0]] if cells else predictor["link"]
+
+
+def _of_one(
+    fit: Any, predictor: Predictor, parameter: str, values: Mapping[str, np.ndarray], count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, fields), and which rows only show where the search stopped."""
+    matrix, rows = np.ones((count, len(predictor["columns"]))), _summary_rows(fit, predictor)
     for j, column in enumerate(predictor["columns"]):
         for name, level in column.items():
             matrix[:, j] *= values[name] if level is None else values[name] == level
-
-    where = {(row.quantity, row.group): i for i, row in enumerate(fit._table.itertuples())}
-    rows = np.array([where[tuple(name)] for name in predictor["quantities"]])
     if predictor["link"] == "cells":
         if not matrix.any(axis=1).all():
             row = np.argmin(matrix.any(axis=1)) + 1
             raise InputError(f"No animal had the combination in row {row}, so it has no {parameter}.")
-        result = fit._table[_FIELDS].to_numpy()[rows[matrix.argmax(axis=1)]]
-    else:
-        result = np.empty((len(frame), len(_FIELDS)))
-        for part in _parts(values, len(frame), predictor):
-            if fit._draws is None:
-                point = fit._table["estimate"].to_numpy()[rows]
-                result[part] = _from_point(matrix[part], point, predictor, fit.settings["level"])
-            else:
-                draws = _inverse(fit._draws[..., rows].reshape(-1, len(rows)) @ matrix[part].T, predictor)
-                result[part] = _from_draws(np.sort(draws, axis=0), fit.settings)
-    if np.isnan(result[:, 2]).any():
-        _warn(
-            f"Rows with no sd are at a boundary, or the data cannot fix {parameter} there. Do not rely on "
-            "them."
-        )
-    return frame.assign(**dict(zip(_FIELDS, result.T, strict=True)))
+        rows = rows[matrix.argmax(axis=1)]
+        return fit._table[_FIELDS].to_numpy()[rows], fit._confounded()[rows]
+    result = np.empty((count, len(_FIELDS)))
+    for part in _parts(values, count, predictor):
+        if fit._draws is None:
+            point = fit._table["estimate"].to_numpy()[rows]
+            result[part] = _from_point(matrix[part], point, predictor, fit.settings["level"])
+        else:
+            draws = _inverse(fit._draws[..., rows].reshape(-1, len(rows)) @ matrix[part].T, predictor)
+            result[part] = _from_draws(np.sort(draws, axis=0), fit.settings)
+    return result, np.isnan(result[:, 2]) & (np.minimum(result[:, 0], abs(1 - result[:, 0])) > _EDGE)
 
 
-def _warn(message: str, depth: int = 4) -> None:
-    warnings.warn(message, ResultWarning, stacklevel=depth)
-
-
-def _read(frame: pd.DataFrame, predictor: Mapping[str, Any], parameter: str) -> dict[str, np.ndarray]:
+def _read(frame: pd.DataFrame, predictor: Predictor, parameter: str, doubts: list[str]) -> dict[str, np.ndarray]:
     needed = [*predictor["levels"], *predictor["spans"]]
     if missing := [name for name in needed if name not in frame]:
         raise InputError(f"To predict {parameter}, the new values need a column for {listing(missing)}.")
@@ -93,14 +146,11 @@ def _read(frame: pd.DataFrame, predictor: Mapping[str, Any], parameter: str) -> 
                 f"Row {row + 1} has {name} '{shown(frame[name].iloc[row])}'. It must be a number."
             )
         if span is not None and (x.min() < span[0] or x.max() > span[1]):
-            _warn(
-                f"The data have {name} from {span[0]:g} to {span[1]:g}. Beyond that, this is extrapolation.",
-                5,
-            )
+            doubts.append(f"The data have {name} from {span[0]:g} to {span[1]:g}. Beyond that, this is extrapolation.")
     return values
 
 
-def _parts(values: Mapping[str, np.ndarray], rows: int, predictor: Mapping[str, Any]) -> list[np.ndarray]:
+def _parts(values: Mapping[str, np.ndarray], rows: int, predictor: Predictor) -> list[np.ndarray]:
     """Rows to work on together. Shares depend on each other, so there a part is one group's occasions."""
     if predictor["link"] != "multinomial":
         return np.array_split(np.arange(rows), -(-rows // _AT_ONCE))
@@ -114,7 +164,7 @@ def _parts(values: Mapping[str, np.ndarray], rows: int, predictor: Mapping[str, 
     return parts
 
 
-def _inverse(linear: np.ndarray, predictor: Mapping[str, Any]) -> np.ndarray:
+def _inverse(linear: np.ndarray, predictor: Predictor) -> np.ndarray:
     if predictor["link"] == "multinomial":
         total = np.logaddexp(0, np.logaddexp.reduce(linear, axis=-1, keepdims=True))
         return predictor.get("mass", 1) * np.exp(linear - total)
@@ -133,7 +183,7 @@ def _from_draws(ordered: np.ndarray, settings: Mapping[str, Any]) -> np.ndarray:
 
 
 def _from_point(
-    matrix: np.ndarray, point: np.ndarray, predictor: Mapping[str, Any], level: float
+    matrix: np.ndarray, point: np.ndarray, predictor: Predictor, level: float
 ) -> np.ndarray:
     """The delta method, with limits that are symmetric on the scale of the link."""
     value = _inverse(matrix @ point, predictor)
@@ -145,5 +195,5 @@ def _from_point(
     with np.errstate(all="ignore"):
         link = LINKS[predictor["link"]]
         sd = se / link.slope(np, value)
-        limits = link.limits(value, -NormalDist().inv_cdf((1 - level) / 2) * sd)
+        limits = link.limits(value, critical(level) * sd)
     return np.stack([value, np.full_like(value, np.nan), sd, *limits], axis=1)

@@ -13,6 +13,7 @@ from jcr.data.text import counted, listing
 from jcr.results.block import Block
 from jcr.results.display import as_card, as_text
 from jcr.results.measures import measures
+from jcr.results.result import Result
 from jcr.status import MEANING, Status
 
 _HEADLINE = [
@@ -28,8 +29,8 @@ _HEADLINE = [
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Study:
-    """What `jcr.study` and `jcr.load` return.
+class Study(Result):
+    """A simulation study, as `jcr.study` and `jcr.load` return it.
 
     Attributes:
         reused: The replicates taken from an earlier run.
@@ -131,7 +132,7 @@ class Study:
         }
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[str]:  # type: ignore[override]
         """Which fits the measures leave out, and why."""
         total, found = counted(sum(self.status.values()), "fit"), list(self._record.get("notes", ()))
         for status, meaning in MEANING.items():
@@ -143,12 +144,6 @@ class Study:
                     f"({models}; scenario {numbers}). The measures leave them out."
                 )
         return found
-
-    def plot(self, kind: str | None = None, **options: Any) -> Any:
-        """Draw bias and coverage by scenario, and return the matplotlib figure."""
-        from jcr.results.plots import plot
-
-        return plot(self, kind, **options)
 
     def save(self, directory: str | os.PathLike[str]) -> None:
         """Write the study as `out=` would have, into a directory that holds no other."""
@@ -167,6 +162,9 @@ class Study:
             ["quantity", "group", "scenario", *["model"] * (table["model"].nunique() > 1), *_HEADLINE]
         ]
 
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"summary": self._headline(), "scenarios": self._scenarios, "metrics": self._metrics}
+
     def _title(self) -> str:
         counts = ", ".join(f"{count:,} {label}" for label, count in self.status.items())
         scenarios = counted(self._metrics["scenario"].nunique(), "scenario")
@@ -175,8 +173,6 @@ class Study:
     def _text(self) -> str:
         return "\n\n".join([self._title(), as_text(self.scenarios()), as_text(self._headline())])
 
-    def __repr__(self) -> str:
-        return "\n".join([self._text(), *(f"Warning: {text}" for text in self.warnings)])
-
     def _repr_html_(self) -> str:
-        return as_card(self._title(), self._headline(), self.warnings)
+        tables = {"Scenarios": self._scenarios, "Results": self._headline()}
+        return as_card("Simulation study", f"{self._title()}.", self.warnings, tables)

@@ -1,9 +1,11 @@
-"""What quantities and intervals are called, in plots, reports and notebooks alike."""
+"""What quantities, intervals and results are called, in plots, reports and notebooks alike."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from jcr.data.text import shown
+from jcr.results.literature import described
 
 _MEANINGS = {
     "N": "Population size",
@@ -38,6 +40,21 @@ _UNITS = {
     **dict.fromkeys(("density", "density_t", "density_site"), "animals per {}"),
     **dict.fromkeys(("phi", "survival", "growth", "recruitment", "seniority", "fidelity"), "per {}"),
 }
+CHECK_TABLES = {
+    "m_array": "The m-array: releases, by the occasion of their next capture",
+    "tests": "Tests of the model with phi and p by time",
+    "closure": "Test of closure",
+    "predictive": "Posterior predictive checks",
+    "bootstrap": "Parametric bootstrap",
+}
+CRITERIA = {"qaicc": "QAICc", "qaic": "QAIC", "aicc": "AICc", "aic": "AIC", "dic": "DIC", "waic": "WAIC"}
+
+
+def heading(model: Mapping[str, Any], origin: Mapping[str, Any], pattern: str = "{}") -> str:
+    """Such as 'Jolly-Seber model: captures.csv'."""
+    title = pattern.format(described(model["model"]).title)
+    source = re.split(r"[/\\]", origin.get("source") or "")[-1]
+    return f"{title[0].upper()}{title[1:]}{f': {source}' * bool(source)}"
 
 
 def noun(name: str, beside: Collection[str] = ()) -> str | None:

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jcr.errors import InputError
-from jcr.results.plots import canvas, rows
+from jcr.results.answers import doubt
+from jcr.results.plots import canvas
 from jcr.results.plots.kinds import kind_of, kinds_of
 
 __all__ = ["plot"]
@@ -19,12 +20,13 @@ def plot(result: Any, kind: str | None = None, **options: Any) -> Figure:
     """Draw a result, and return the matplotlib figure. Save it with its `savefig`.
 
     Args:
-        result: A fit, a study, a plan, a comparison, a list or dict of fits, or a sensitivity table.
+        result: A fit, a study, a plan, a comparison, a check, a list or dict of fits, or a sensitivity table.
         kind: Such as "posterior", "abundance" or "coverage". The default is the result's main picture, and
             a kind that it does not have is refused with a list of those that it has.
         **options: Every kind takes `title`, `xlabel`, `ylabel`, `caption` ("" for none) and `size` (width
             and height in inches). Where they apply: `quantity`, `group`, `model` and `data`, each a label
-            or a list of them, choose what to draw; `unit` names the data's unit; `along` picks the x axis.
+            or a list of them, choose what to draw; `unit` names the data's unit; `along` picks the x axis;
+            `at` holds a formula's other variables at given values.
     """
     result, kinds = kinds_of(result)
     kind = next(iter(kinds)) if kind is None else kind
@@ -38,7 +40,7 @@ def plot(result: Any, kind: str | None = None, **options: Any) -> Figure:
 
     figure = canvas.Picture()
     if kind_of(result) == "fit":
-        canvas.note(figure, rows.doubt(result))
+        canvas.note(figure, doubt(result))
     kinds[kind](figure, result, **options)
     canvas.finish(figure, **common)
     return figure

@@ -87,7 +87,7 @@ def posterior(
         axes.locator_params(axis="x", nbins=4 if len(made) > 1 else 8, integer=bool(edges[0] % 1 == 0.5))
     kinds = {name.partition("[")[0] for name in names}
     name = names.pop() if len(names) == 1 else kinds.pop() if len(kinds) == 1 else "Value"
-    canvas.name_axes(made, rows.meaning(name, unit), "Posterior density")
+    canvas.name_axes(made, rows.axis_name(fit, name, unit), "Posterior density")
     median = any(np.isnan(row["estimate"]) for row, _ in found)
     line = "the estimate, or the median where there is no mean" if median else "the estimate"
     canvas.note(figure, f"Dark: the {rows.interval_words(fit)}. Line: {line}.")
@@ -106,7 +106,7 @@ def _sampled(
 
 def trace(figure: Picture, fit: Fit, quantity: Choice = None, group: Choice = None) -> None:
     """Each chain's path. The default is N and the three other parameters with the fewest effective draws."""
-    table, draws = _sampled(fit, quantity, group, ("N", "p", "c", "phi", "sigma", "site_sd"))
+    table, draws = _sampled(fit, quantity, group, ("N", "density", "p", "c", "phi", "survival", "g0", "sigma", "site_sd"))
     chosen = list(range(len(table)))
     if quantity is None and len(table) > 4:
         sizes = np.flatnonzero(table["quantity"] == "N")[-1:].tolist()
@@ -160,7 +160,7 @@ def density(
             handles[title] = axes.axvline(values[0], **look)
     names = rows.names_of(table).unique()
     name = table["quantity"].iloc[0] if len(table) == 1 else names[0] if len(names) == 1 else "Value"
-    axes.set(xlabel=rows.meaning(name, unit), ylabel="Posterior density", ylim=(0, None))
+    axes.set(xlabel=rows.axis_name(fit, name, unit), ylabel="Posterior density", ylim=(0, None))
     canvas.legend(figure, handles)
 
 

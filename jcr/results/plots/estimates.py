@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,20 +10,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jcr.data.text import shown
-from jcr.results.plots import canvas, rows
+from jcr.results.answers import per_time, reference_values
+from jcr.results.plots import canvas, rows, timeline
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
 
 if TYPE_CHECKING:
     from jcr.results.fit import Fit
 
-RATES = ("p", "c", "phi", "entry")
-_BETWEEN = (
-    "phi",
-    "departures",
-    "leave",
-    "stay_away",
-)  # these belong to the interval that starts at their index
+RATES = ("p", "c", "phi", "entry", "survival", "recovery", "fidelity", "growth", "recruitment", "seniority")
+_OF_SITES = ("occupied", "centre_share")
 _MOST_LISTED = 40
 
 
@@ -34,7 +30,9 @@ def estimates(
     quantity = rows.main_quantity(rows.estimated(fit)) if quantity is None else quantity
     table = rows.fit_rows(fit, quantity, group)
     parts = canvas.first(figure, list(table.groupby(rows.names_of(table), sort=False)), 6, "quantities")
-    groups = [name for name in table["group"].unique() if name]
+    # A series that is told apart by its state or age takes a colour for that, and not its group's.
+    plain = table[table["at"].map(lambda at: len(at) < 2 or isinstance(at[0], int))]
+    groups = [name for name in plain["group"].unique() if name]
     handles: dict[str, Any] = {}
     made = canvas.panels(figure, [""] * len(parts), columns=1)
     heights = [
@@ -45,14 +43,23 @@ def estimates(
     for axes, (name, part) in zip(made, parts, strict=True):
         if _is_series(fit, part):
             handles |= _along(figure, axes, fit, str(name), part, groups)
-            axes.set_ylabel(rows.meaning(str(name), unit))
+            axes.set_ylabel(_folded(rows.axis_name(fit, str(name), unit)))
         else:
             _listed(figure, axes, part, groups)
-            axes.set_xlabel(rows.meaning(str(name), unit))
-    canvas.legend(figure, handles, rows.grouped_by(fit))
+            axes.set_xlabel(rows.axis_name(fit, str(name), unit))
+    canvas.legend(figure, handles, rows.grouped_by(fit) if handles.keys() & {*map(shown, groups)} else "")
     if len(groups) == len(handles) == 1:
         made[0].set_title(shown(groups[0]), fontsize="medium")
     rows.explain(figure, fit, table)
+    names = {str(name) for name, _ in parts}
+    if unit is None and (rates := sorted(names & fit._between() - {"departures"})):
+        canvas.note(figure, f"{' and '.join(rates)}: {per_time(fit)}.")
+    canvas.note(figure, reference_values(fit, names))
+
+
+def _folded(text: str) -> str:
+    """A label that fits beside a low panel."""
+    return textwrap.fill(text, 28)
 
 
 def abundance(figure: Picture, fit: Fit, group: Choice = None) -> None:
@@ -67,65 +74,76 @@ def rates(figure: Picture, fit: Fit, group: Choice = None) -> None:
     estimates(figure, fit, [name for name in RATES if name in rows.estimated(fit)], group)
 
 
-def captures(figure: Picture, fit: Fit) -> None:
+def captures(figure: Picture, fit: Any) -> None:
     """The data themselves, so that even a fit with no estimate has a picture."""
     (axes,) = canvas.panels(figure, [""])
     caught, marked = (np.array(fit.data[name]) for name in ("caught", "recaptured"))
-    edges = np.arange(len(caught) + 1) + 0.5
+    time = timeline.occasions(fit)
+    width = max(0.8 * np.diff(time.places).min(initial=time.step), np.ptp(time.places) / 400)
+    edges = (time.places[:, None] + [-width / 2, width / 2]).ravel()
+
+    def bars(low: np.ndarray, high: np.ndarray, colour: str) -> Any:
+        """One shape for them all. Drawing them one by one is far slower."""
+        heights = (np.column_stack([0 * x, x, x, 0 * x]).ravel() for x in (low, high))
+        return axes.fill_between(edges.repeat(2), *heights, color=colour, linewidth=0)
+
     handles = {
-        "first caught": axes.stairs(caught, edges, baseline=marked, fill=True, color=canvas.COLOURS[5]),
-        "recaptured": axes.stairs(marked, edges, fill=True, color=canvas.COLOURS[0]),
+        "first caught": bars(marked, caught, canvas.COLOURS[5]),
+        "recaptured": bars(0 * marked, marked, canvas.COLOURS[0]),
     }
-    canvas.separate(axes, edges, caught.max())
-    canvas.categories(axes.xaxis, fit.data["labels"], room=5, start=1)
-    axes.set(xlabel="Occasion", ylabel="Animals caught", ylim=(0, None))
+    time.label(axes, room=5)
+    axes.set(ylabel="Animals caught", ylim=(0, None))
     axes.locator_params(axis="y", integer=True)
     canvas.legend(figure, handles)
 
 
 def _is_series(fit: Fit, part: pd.DataFrame) -> bool:
-    """Whether the rows run over occasions or sites. Coefficients are names in a list, not places."""
-    coefficients = part["quantity"].iloc[0].partition("[")[0].endswith("_coef")
-    return (
-        set(part["at"].map(len)) in ([{1}, {2}] if fit.model.get("periods") else [{1}]) and not coefficients
-    )
+    """Whether the rows run over time or sites. Coefficients and states are names in a list, not places."""
+    if all(at and isinstance(at[-1], int) for at in part["at"]):
+        return True
+    name = part["quantity"].iloc[0].partition("[")[0]
+    return (name.endswith("_site") or name in _OF_SITES) and all(len(at) == 1 for at in part["at"])
 
 
-def _positions(fit: Fit, indices: list[tuple]) -> tuple[str, Sequence[str], np.ndarray]:
-    """What the indices count, the labels along that axis, and each one's place on it, from 1."""
-    outer, periods = [at[0] for at in indices], fit.model.get("periods")
-    if isinstance(outer[0], str):
-        codes, found = pd.factorize(np.array(outer, dtype=object))
-        return "Site", list(found), codes + 1
-    if not periods:
-        return "Occasion", fit.data["labels"], np.array(outer)
-    if len(indices[0]) == 1:
-        return "Primary period", [str(k + 1) for k in range(len(periods))], np.array(outer)
-    return "Occasion", fit.data["labels"], np.array([sum(periods[: k - 1]) + j for k, j in indices])
+def _in_time(fit: Fit, name: str, indices: list[tuple]) -> tuple[timeline.Timeline, np.ndarray]:
+    """The occasions or periods that the indices count, and each one's place among them."""
+    numbers, sizes = [[x for x in at if isinstance(x, int)] for at in indices], fit.model.get("periods")
+    if sizes and all(len(own) == 2 for own in numbers):
+        time = timeline.occasions(fit)
+        return time, time.at([sum(sizes[: k - 1]) + j for k, j in numbers])
+    time = timeline.periods(fit) if sizes else timeline.occasions(fit)
+    return time, time.at([own[0 if sizes else -1] for own in numbers], name in fit._between())
 
 
 def _look(group: str, groups: list[str]) -> int:
-    """A group keeps its colour in every panel, and what the groups share is grey."""
+    """A series keeps its colour in every panel, and what the groups share is grey. A new one joins `groups`."""
+    if group and group not in groups:
+        groups.append(group)
     return groups.index(group) if group else (len(canvas.COLOURS) - 1) * bool(groups)
 
 
 def _along(
     figure: Picture, axes: Axes, fit: Fit, name: str, part: pd.DataFrame, groups: list[str]
 ) -> dict[str, Any]:
-    """One series for each group, over occasions or sites."""
-    what, labels, position = _positions(fit, list(part["at"]))
-    position = position + 0.5 * (name in _BETWEEN)
-    series = canvas.first(
-        figure, list(part.assign(x=position).groupby("group", sort=False)), canvas.MOST_SERIES, "groups"
-    )
-    handles = {}
-    for i, (group, own) in enumerate(series):
-        at, look = own["x"] + canvas.dodge(i, len(series)), _look(str(group), groups)
-        handles[shown(group) or "shared"] = canvas.dots(
-            axes, at, own["centre"], (own["lower"], own["upper"]), look, joined=what != "Site"
+    """Over time or sites: one series for each group, and for each state or class of age within it."""
+    room, indices, timed = 5.2 if len(groups) > 1 else 6.4, list(part["at"]), isinstance(part["at"].iloc[0][-1], int)
+    if timed:
+        time, position = _in_time(fit, name, indices)
+        time.label(axes, room)
+        step, within = time.step, [", ".join(x for x in at if isinstance(x, str)) for at in indices]
+    else:
+        position, labels = pd.factorize(np.array([at[0] for at in indices], dtype=object))
+        canvas.categories(axes.xaxis, list(labels), room)
+        axes.set(xlabel="Site", xlim=(-0.5, len(labels) - 0.5))
+        step, within = 1, [""] * len(part)
+    every = list(part.assign(x=position, within=within).groupby(["group", "within"], sort=False))
+    series, handles = canvas.first(figure, every, canvas.MOST_SERIES, "series" if any(within) else "groups"), {}
+    for i, (key, own) in enumerate(series):
+        at, title = own["x"] + step * canvas.dodge(i, len(series)), ", ".join(filter(None, map(shown, key)))
+        look = _look(title if any(within) else str(key[0]), groups)
+        handles[title or "shared"] = canvas.dots(
+            axes, at, own["centre"], (own["lower"], own["upper"]), look, joined=timed
         )
-    canvas.categories(axes.xaxis, labels, room=5.2 if len(groups) > 1 else 6.4, start=1)
-    axes.set(xlabel=what, xlim=(0.5, len(labels) + 0.5))
     if not (part[["centre", "lower"]] < 0).any(axis=None):
         axes.set_ylim(bottom=0)
     return handles

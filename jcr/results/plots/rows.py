@@ -9,9 +9,9 @@ import pandas as pd
 
 from jcr.data.text import label, listing, shown
 from jcr.errors import InputError
+from jcr.results.answers import leading
 from jcr.results.plots.canvas import Picture, note
-from jcr.results.words import meaning
-from jcr.status import MEANING
+from jcr.results.words import interval_name, meaning
 
 if TYPE_CHECKING:
     from jcr.results.fit import Fit
@@ -81,7 +81,9 @@ def estimated(fit: Fit) -> list[str]:
 
 def main_quantity(names: list[str]) -> str:
     """What a reader looks for first."""
-    return next((name for name in ("N", "N_t", "phi") if name in names), names[0])
+    if (first := leading(names)[0]).startswith("density"):
+        return first
+    return next((name for name in ("N", "N_t", "phi", "survival") if name in names), names[0])
 
 
 def fit_rows(fit: Fit, quantity: Choice, group: Choice = None) -> pd.DataFrame:
@@ -106,23 +108,21 @@ def grouped_by(fit: Fit) -> str:
 
 def interval_words(fit: Fit) -> str:
     """Such as '95% HPD interval'."""
-    kind = {"hpd": "HPD", "equal-tail": "equal-tail"}[fit.settings["interval"]]
-    bayesian = fit._draws is not None or (fit.priors and fit.settings["method"] != "ml")
-    return f"{100 * fit.settings['level']:g}% {kind if bayesian else 'confidence'} interval"
+    return interval_name(fit.settings)
+
+
+def allow_for_c_hat(figure: Picture, fit: Fit) -> None:
+    if fit.c_hat is not None:
+        note(figure, f"They allow for a c-hat of {fit.c_hat:.3g}.")
 
 
 def explain(figure: Picture, fit: Fit, rows: pd.DataFrame) -> None:
     """Say in the caption what the points and bars are."""
     note(figure, f"Estimates with {interval_words(fit)}s.")
+    allow_for_c_hat(figure, fit)
     if (rows["estimate"].isna() & rows["centre"].notna()).any():
         note(figure, "The median stands in where there is no mean.")
     if rows["centre"].isna().any():
         note(figure, "What could not be estimated is left out.")
     if (rows["centre"].notna() & ~np.isfinite(rows["upper"] - rows["lower"])).any():
         note(figure, "A point without a bar has no finite interval, and may be far off.")
-
-
-def doubt(fit: Fit) -> str:
-    """A picture travels without its warnings, so it carries the gravest one itself."""
-    reasons = {status.label: text for status, text in MEANING.items()}
-    return f"Do not rely on this fit: {reasons[fit.status]}." if fit.status in reasons else ""

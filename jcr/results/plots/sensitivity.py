@@ -88,7 +88,7 @@ def sensitivity(
             canvas.logarithmic(axes, "y")
     prior = x.removeprefix(PRIOR)
     canvas.name_axes(
-        made, f"x in {prior} ~ {numeric[0]}" if numeric else f"Prior on {prior}", rows.meaning("N")
+        made, f"x in {prior} ~ {numeric[0]}" if numeric else f"Prior on {prior}", "Number of animals, N"
     )
     canvas.legend(figure, handles, f"prior on {', '.join(name.removeprefix(PRIOR) for name in others)}")
     canvas.note(figure, "Posterior means, or medians where there is no mean, with their intervals.")

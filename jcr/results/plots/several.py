@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from jcr.data.text import listing, shown
+from jcr.results.answers import doubt
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.distributions import shapes
@@ -45,14 +46,15 @@ def _gathered(figure: Picture, fits: Fits, quantity: Choice, group: Choice, most
     table = rows.with_centre(rows.pick(summaries, quantity, group))
     if lacking := [name for name in names if name not in set(table.dropna(subset="centre")["fit"])]:
         canvas.note(figure, f"No estimate from {listing(lacking)}.")
-    if doubted := [name for name in names if rows.doubt(fits[name])]:
+    if doubted := [name for name in names if doubt(fits[name])]:
         canvas.note(figure, f"Do not rely on {listing(doubted)}: see the warnings.")
     return table.assign(title=rows.row_titles(table))
 
 
-def _axis_name(table: pd.DataFrame, unit: str | None) -> str:
+def _axis_name(fits: Fits, table: pd.DataFrame, unit: str | None) -> str:
     names = rows.names_of(table).unique()
-    return rows.meaning(names[0] if len(names) == 1 else "Value", unit)
+    name = names[0] if len(names) == 1 else "Value"
+    return " or ".join(dict.fromkeys(rows.axis_name(fit, name, unit) for fit in fits.values()))
 
 
 def posteriors(
@@ -71,7 +73,7 @@ def posteriors(
                 axes.stairs(heights, edges, fill=True, color=look["color"], alpha=0.12, linewidth=0)
                 line = {"color": look["color"], "linestyle": look["linestyle"], "linewidth": 1.4}
                 handles[str(name)] = axes.stairs(heights, edges, **line)
-    canvas.name_axes(made, _axis_name(table, unit), "Posterior density")
+    canvas.name_axes(made, _axis_name(fits, table, unit), "Posterior density")
     canvas.legend(figure, handles)
 
 
@@ -90,6 +92,8 @@ def estimates(
         axes.tick_params(labelleft=i % 2 == 0)
     made[0].set_yticks(range(len(names)), [shown(name) for name in names])
     made[0].set_ylim(len(names) - 0.4, -0.6)
-    canvas.name_axes(made, _axis_name(table, unit), "")
+    canvas.name_axes(made, _axis_name(fits, table, unit), "")
     kinds = dict.fromkeys(f"{rows.interval_words(fits[name])}s" for name in names)
     canvas.note(figure, f"Estimates, or medians where there is no mean, with {' or '.join(kinds)}.")
+    for name in names:
+        rows.allow_for_c_hat(figure, fits[name])

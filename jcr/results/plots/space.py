@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.data.text import shown
-from jcr.results.plots import canvas, rows
+from jcr.results.plots import canvas, rows, timeline
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
 
@@ -29,19 +29,21 @@ def heatmap(figure: Picture, fit: Fit, group: Choice = None) -> None:
     else:
         table = rows.fit_rows(fit, "N_site_t", group)
         table[["site", "occasion"]] = pd.DataFrame(list(table["at"]), index=table.index)
-    sites, labels = list(table["site"].unique()), fit.data["labels"]
+    sites, time = list(table["site"].unique()), timeline.occasions(fit)
     parts = canvas.first(figure, list(table.groupby("group", sort=False)), _MOST_MAPS, "groups")
     height = min(7.5, 2 + 0.17 * len(sites))
     made = canvas.panels(figure, [shown(name) for name, _ in parts], _MOST_MAPS, height, sharey=True)
     most = max(1, *(own["centre"].fillna(0).max() for _, own in parts))
     for axes, (_, own) in zip(made, parts, strict=True):
         grid = own.pivot(index="site", columns="occasion", values="centre")
-        grid = grid.reindex(index=sites, columns=range(1, len(labels) + 1))
-        image = axes.imshow(grid, cmap="viridis", vmin=0, vmax=most, aspect="auto", interpolation="none")
-        canvas.categories(axes.xaxis, labels, room=5.4 / len(made))
+        grid = grid.reindex(index=sites, columns=range(1, len(time.labels) + 1))
+        edges = time.edges, np.arange(len(sites) + 1) - 0.5
+        image = axes.pcolormesh(*edges, grid, cmap="viridis", vmin=0, vmax=most, rasterized=True)
+        time.label(axes, room=5.4 / len(made))
+        axes.set(xlim=time.edges[[0, -1]], ylim=(len(sites) - 0.5, -0.5))
         axes.tick_params(labelleft=axes is made[0])
     canvas.categories(made[0].yaxis, sites, room=height)
-    canvas.name_axes(made, "Occasion", "Site")
+    canvas.name_axes(made, time.name, "Site")
     figure.colorbar(image, ax=made, label="Estimated animals present", aspect=30)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.data.text import shown
-from jcr.results.plots import canvas, rows
+from jcr.results.plots import canvas, rows, timeline
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
 
@@ -28,17 +28,16 @@ def sequence(figure: Picture, fit: Fit, group: Choice = None) -> None:
     """The estimate of N as it stood after each occasion."""
     parts, loss = _by_group(figure, fit.tables["sequence"], group), fit.model["loss"]
     column = "median" if loss == "absolute" else f"N_{loss}"
-    made = canvas.panels(figure, list(parts))
+    made, time = canvas.panels(figure, list(parts)), timeline.occasions(fit)
     for axes, own in zip(made, parts.values(), strict=True):
-        canvas.dots(axes, own["occasion"], own[column], (own["lower"], own["upper"]), joined=True)
+        canvas.dots(axes, time.at(own["occasion"]), own[column], (own["lower"], own["upper"]), joined=True)
         if own[[column, "upper"]].isna().all(axis=None):
             axes.text(0.5, 0.5, "No estimate", ha="center", transform=axes.transAxes)
             axes.set_yticks([])
         elif own["upper"].max() > 10 * own["lower"].min() > 0:  # or early intervals flatten the rest
             canvas.logarithmic(axes, "y")
-        canvas.categories(axes.xaxis, fit.data["labels"], room=6 / min(len(made), 3), start=1)
-        axes.set_xlim(0.5, len(own) + 0.5)
-    canvas.name_axes(made, "Occasion", rows.meaning("N"))
+        time.label(axes, room=6 / min(len(made), 3))
+    canvas.name_axes(made, time.name, rows.axis_name(fit, "N"))
     canvas.note(
         figure, f"The estimate after each occasion (loss {loss}), with its {rows.interval_words(fit)}."
     )
@@ -48,14 +47,15 @@ def risk(figure: Picture, fit: Fit, group: Choice = None) -> None:
     """The posterior expected loss after each occasion. Where it levels off, more fieldwork buys little."""
     parts, loss = _by_group(figure, fit.tables["sequence"], group), fit.model["loss"]
     (axes,) = canvas.panels(figure, [next(iter(parts)) if len(parts) == 1 else ""])
+    time = timeline.occasions(fit)
     handles = {
-        name: canvas.dots(axes, own["occasion"], own[f"risk_{loss}"], None, i, joined=True)
+        name: canvas.dots(axes, time.at(own["occasion"]), own[f"risk_{loss}"], None, i, joined=True)
         for i, (name, own) in enumerate(parts.items())
     }
     if any((own[f"risk_{loss}"] > 0).any() for own in parts.values()):
         canvas.logarithmic(axes, "y")
-    canvas.categories(axes.xaxis, fit.data["labels"], room=5, start=1)
-    axes.set(xlabel="Occasion", ylabel="Posterior risk", xlim=(0.5, len(fit.data["labels"]) + 0.5))
+    time.label(axes, room=5)
+    axes.set_ylabel("Posterior risk")
     canvas.legend(figure, handles, rows.grouped_by(fit))
     canvas.note(figure, f"The expected loss (loss {loss}) in estimating 1/N, after each occasion.")
 

@@ -5,6 +5,7 @@ import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -116,7 +117,7 @@ def test_the_heat_map_is_the_same_from_rows_and_from_a_long_studys_table(fit):
     table = own.assign(site=np.repeat(["pool", "riffle", "weir"], 3), occasion=[1, 2, 3] * 3)
     for source in (fit, dataclasses.replace(fit, tables={"N_site_t": table})):
         axes = source.plot("heatmap", group="male").axes[0]
-        np.testing.assert_array_equal(axes.images[0].get_array().ravel(), own["estimate"])
+        np.testing.assert_array_equal(axes.collections[0].get_array().ravel(), own["estimate"])
         assert ticks(axes.yaxis) == ["pool", "riffle", "weir"]
 
 
@@ -259,3 +260,20 @@ def test_the_command_writes_each_format_and_overwrites_only_if_told(tmp_path, mo
     assert main(["plot", "chao", "jackknife", "--out", "mine.svg", "--overwrite", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["kind"] == "estimates"
     assert "jackknife" in (tmp_path / "mine.svg").read_text()
+
+
+def test_states_and_classes_of_age_are_series_in_time(fit):
+    names = [("phi", (state, t)) for state in "AB" for t in (1, 2)] + [("p", ("age=0",)), ("p", ("age=1+",))]
+    labels = [f"{name}[{','.join(map(str, at))}]" for name, at in names]
+    table = fit.summary()[:6].assign(quantity=labels, group=None)
+    figure = dataclasses.replace(fit, _table=table, _names=names).plot("rates")
+    p, phi = figure.axes
+    assert ticks(p.yaxis) == labels[4:]
+    assert [list(line.get_ydata()) for line in phi.lines] == table["estimate"][:4].to_numpy().reshape(2, 2).tolist()
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["A", "B"]
+
+
+def test_n_is_named_for_what_it_counts(fit):
+    assert jcr.fit("closed", "sunfish").plot().axes[0].get_xlabel() == "Population size, N"
+    open_fit = jcr.load(Path(__file__).parent / "saved" / "fit-1")
+    assert open_fit.plot("posterior", group="total").axes[0].get_xlabel() == "Superpopulation, N"

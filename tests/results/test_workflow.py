@@ -234,7 +234,7 @@ def test_the_recorded_command_makes_the_fit_again(run):
         values={"Sex": [["female", "F"], ["male", "M"]]},
         per_animal={"Weight": "mean"},
     )
-    model = jcr.Closed(p="~1", area=2.5, priors={"N": "poisson(110)"})
+    model = jcr.Closed(p="~Sex", area=2.5, priors={"N": "poisson(110)"})
     fit = jcr.fit(model, data, by="Sex", level=0.9, interval="equal-tail")
     run(f"{fit._origin['command']} --out again")
     pd.testing.assert_frame_equal(jcr.load("again").summary(), fit.summary())
@@ -249,4 +249,4 @@ def test_a_pilot_that_cannot_serve_says_what_to_do(run, fits):
     fits["1"].save("survival")
     jcr.fit("schnabel", "sunfish").save("size")
     assert "--guess N_t=" in run("plan jolly-seber --pilot survival --within 0.2", status=2)
-    assert "--guess phi=" in run("plan jolly-seber --pilot size --within 0.2", status=2)
+    assert "--guess p=" in run("plan jolly-seber --pilot size --within 0.2", status=2)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import label, shown
+from jcr.data.text import listing, shown
 from jcr.results.words import interval_name, noun
 from jcr.status import MEANING
 
@@ -31,7 +31,7 @@ def leading(names: Collection[str]) -> list[str]:
     if "density" in names and ("g0" in names or "lambda0" in names):
         wanted = ["density_t" if "density_t" in names else "density", "phi"]
     elif "N_t" in names:
-        wanted = ["N_t", *["N"] * ("entry" in names), "phi"]
+        wanted = ["N_t", "N" if "entry" in names else "phi"]
     else:
         wanted = ["N", "density", "growth", "recruitment", "seniority", "phi", "survival"]
     return [name for name in wanted if name in names] or list(names)[:1]
@@ -48,7 +48,7 @@ def answer(fit: Fit) -> str:
     text = " ".join(filter(None, sentences)) or "These data give no estimate."
     # The interval is named once, at its first mention.
     text = text.replace("\0", f"{interval_name(fit.settings)} ", 1).replace("\0", "")
-    return f"{doubt(fit)} {text}".strip()
+    return f"{doubt(fit)} {text} {reference_values(fit, leading(names))}".strip()
 
 
 def _about(fit: Fit, name: str, rows: pd.DataFrame, names: Collection[str]) -> str:
@@ -89,6 +89,13 @@ def per_time(fit: Fit) -> str:
         return f"over one {unit.removesuffix('s')}"
     step = "period" if fit.model.get("periods") else "occasion"
     return "over one unit of time" if fit.model.get("intervals") else f"from one {step} to the next"
+
+
+def about_rates(fit: Fit, names: Collection[str]) -> str:
+    """Such as 'Apparent survival is over one year.', if any of the names is a rate."""
+    rates = [noun(name) or name for name in sorted(set(names) & fit._between() - {"departures"})]
+    subject = listing(rates).capitalize()
+    return f"{subject} {'is' if len(rates) == 1 else 'are'} {per_time(fit)}." * bool(rates)
 
 
 def _number(x: float, name: str) -> str:

@@ -87,7 +87,8 @@ def predictive(figure: Picture, check: Check) -> None:
     table = check.tables["predictive"]
     table = table.iloc[list(canvas.first(figure, range(len(table)), canvas.MOST_PANELS, "statistics"))]
     titles = [f"{shown(row.statistic)} (p = {row.p_value:.2f})" for row in table.itertuples()]
-    made = canvas.panels(figure, titles, columns=2, height=0.85)
+    made = canvas.panels(figure, titles, columns=2, height=1)
+    figure.get_layout_engine().set(hspace=0.15, wspace=0.06)  # type: ignore[union-attr, call-arg]
     for axes, row in zip(made, table.itertuples(), strict=True):
         axes.hlines(0, row.lower, row.upper, color="#CCCCCC", linewidth=9)
         axes.plot(row.expected, 0, "|", color=canvas.GREY, markersize=14)

@@ -8,7 +8,7 @@ import numpy as np
 from jcr.data.text import listing, shown
 from jcr.errors import InputError
 from jcr.results import grids
-from jcr.results.answers import per_time
+from jcr.results.answers import about_rates
 from jcr.results.plots import canvas, rows
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
@@ -82,7 +82,7 @@ def curves(
     averaged = f", averaged over {len(fits)} models," * (len(fits) > 1)
     canvas.note(figure, f"Estimates{averaged} with their {rows.interval_words(fit)}s.")
     rows.allow_for_c_hat(figure, fit)
-    canvas.note(figure, f"{parameter}: {per_time(fit)}." * (parameter in fit._between()))
+    canvas.note(figure, about_rates(fit, [parameter]))
     if held := [name for name in others if frame[name].nunique() == 1]:
         values = (f"{x:.4g}" if isinstance(x := frame[name].iloc[0], float) else shown(x) for name in held)
         canvas.note(figure, f"For {listing(map('{} = {}'.format, held, values))}.")

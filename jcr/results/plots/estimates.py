@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from jcr.data.text import shown
-from jcr.results.answers import per_time, reference_values
+from jcr.results.answers import about_rates, reference_values
 from jcr.results.plots import canvas, rows, timeline
 from jcr.results.plots.canvas import Picture
 from jcr.results.plots.rows import Choice
@@ -52,8 +52,7 @@ def estimates(
         made[0].set_title(shown(groups[0]), fontsize="medium")
     rows.explain(figure, fit, table)
     names = {str(name) for name, _ in parts}
-    if unit is None and (rates := sorted(names & fit._between() - {"departures"})):
-        canvas.note(figure, f"{' and '.join(rates)}: {per_time(fit)}.")
+    canvas.note(figure, about_rates(fit, names) if unit is None else "")
     canvas.note(figure, reference_values(fit, names))
 
 

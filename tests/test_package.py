@@ -1,35 +1,66 @@
 """The shape of the package: imports run one way, and importing costs and changes nothing."""
 
+import ast
 import re
 import subprocess
 import sys
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
-
-import pytest
 
 import jcr
 
 ROOT = Path(jcr.__file__).parent
+# Each may import only those before it.
+LAYERS = [
+    *(
+        "errors",
+        "status",
+        "_arrays",
+        "data",
+        "likelihoods",
+        "inference",
+        "core",
+        "parameters",
+        "contract",
+        "bound",
+    ),
+    *("processes", "reviews", "methods", "checks", "classical", "families", "extend", "results", "analysis"),
+    *("studies", "cli"),
+]
 LEAVES = {"errors", "status", "_arrays"}
-MAY_IMPORT = {
-    "data": set(),
-    "likelihoods": set(),
-    "inference": set(),
-    "models": {"data", "likelihoods", "inference"},
-    "results": {"data"},
-    "studies": {"data", "models", "inference", "results"},
+ONLY = {"data": set(), "likelihoods": set(), "inference": set(), "results": {"data", "core"}}
+MODULES = {
+    ".".join(x.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): x
+    for x in ROOT.rglob("*.py")
 }
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way(folder):
-    files = list((ROOT / folder).rglob("*.py"))
-    assert files
-    for file in files:
-        imported = set(
-            re.findall(r"^\s*(?:from|import) jcr\.(\w+)", file.read_text(encoding="utf-8"), re.MULTILINE)
-        )
-        assert imported <= MAY_IMPORT[folder] | LEAVES | {folder}, file
+@cache
+def imports(module):
+    """The modules of jcr that one imports, at its top or in a function, but not only to name a type."""
+    found, nodes = set(), [ast.parse(MODULES[module].read_text(encoding="utf-8"))]
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            found |= {
+                x if (x := f"{node.module}.{name.name}") in MODULES else node.module for name in node.names
+            }
+        typing = isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test)
+        nodes += node.orelse if typing else ast.iter_child_nodes(node)
+    return found & MODULES.keys() - {"jcr", module}
+
+
+def test_imports_run_one_way():
+    for module in MODULES.keys() - {"jcr", "jcr.__main__"}:
+        own = module.split(".")[1]
+        allowed = {own, *(ONLY[own] | LEAVES if own in ONLY else LAYERS[: LAYERS.index(own)])}
+        assert {x.split(".")[1] for x in imports(module)} <= allowed, module
+
+
+def test_no_modules_import_each_other():
+    assert len(list(TopologicalSorter({name: imports(name) for name in MODULES}).static_order())) == len(
+        MODULES
+    )
 
 
 def python(code):

@@ -73,8 +73,8 @@ def check(
         raise InputError("To check a model, give the data too.")
     else:
         asked = asked_of(model := as_model(model))
-    (model,), data = matched([model], resolve(data), by)
-    if not isinstance(data, Captures):
+    (model,), data = matched([model], resolve(data, model._takes[0]), by)
+    if not isinstance(data, Captures) and "removal" not in model._takes:
         raise InputError("check needs each animal's capture history, and these data are counts by occasion.")
     if 0 < replicates < 20:
         raise InputError(
@@ -101,7 +101,9 @@ def check(
 
     for message in doubts:
         warnings.warn(message, ResultWarning, stacklevel=2)
-    used = {name: getattr(estimator.settings, name) for name in ("method", "interval", "level", "chains", "draws")}
+    used = {
+        name: getattr(estimator.settings, name) for name in ("method", "interval", "level", "chains", "draws")
+    }
     used |= {"seed": seed, "replicates": None if replicates == _USUAL_REPLICATES else replicates}
     origin = origin_of("check", estimator, data, asked, used) | {"replicates": replicates}
     if fit is not None and fit_seed != seed:
@@ -119,7 +121,12 @@ def check(
 
 
 def _simulate(
-    problem: Problem, sample: Sample, data: Captures, asked: Mapping[str, str], replicates: int, seeds: tuple[int, int]
+    problem: Problem,
+    sample: Sample,
+    data: Any,
+    asked: Mapping[str, str],
+    replicates: int,
+    seeds: tuple[int, int],
 ) -> tuple[Fit | None, dict[str, pd.DataFrame], list[str]]:
     """The seeds are those of the fit and of the new data."""
     import jax
@@ -135,13 +142,13 @@ def _simulate(
     if settings.method == "ml" and layout.covariates:
         reason = "With covariates of individuals every history is unique, so the deviance cannot measure fit."
         return None, {}, [f"{reason} Bootstrap the model without them, or use hmc for predictive checks."]
-    cells = int(data.freq.sum()) * layout.occasions
+    cells = int(sample.freq.sum()) * layout.occasions
     most = min(_MOST_WORK // cells, _MOST_KEPT // (len(layout.groups) * layout.occasions**2)) * (
         cells <= _MOST_CELLS
     )
     if replicates > most:
         raise InputError(
-            f"For {data.freq.sum():,} animals on {layout.occasions:,} occasions the limit is {most:,} "
+            f"For {sample.freq.sum():,.0f} animals on {layout.occasions:,} occasions the limit is {most:,} "
             "replicates. With 0, the tests are still made."
         )
 

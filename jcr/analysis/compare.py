@@ -61,7 +61,7 @@ def compare(
         raise InputError("To fit these models, compare needs the data too.")
 
     if unfitted:
-        read = resolve(data)
+        read = resolve(data, next(iter(unfitted.values()))._takes[0])
         dated, data = matched(list(unfitted.values()), read, by)
         settings = [make_settings(model, method, interval, level, chains, draws) for model in dated]
         if isinstance(models, Mapping | list | tuple):
@@ -153,7 +153,9 @@ def _check_problems(problems: Mapping[str, Problem]) -> None:
 
 def _check_criteria(name: str, fit: Fit) -> None:
     if not any(key in fit.criteria for key in ("aic", "dic", "waic")):
-        raise InputError(f"{name} by {fit.settings['method']} gives no AIC, DIC or WAIC, so it cannot be ranked.")
+        raise InputError(
+            f"{name} by {fit.settings['method']} gives no AIC, DIC or WAIC, so it cannot be ranked."
+        )
 
 
 def _check_fits(fits: Mapping[str, Fit], method: str | None, by: Sequence[str]) -> None:
@@ -161,17 +163,26 @@ def _check_fits(fits: Mapping[str, Fit], method: str | None, by: Sequence[str]) 
     for name, fit in fits.items():
         _check_criteria(name, fit)
         if not same_data((one.data, one._origin), (fit.data, fit._origin)):
-            raise InputError(f"{first} and {name} cannot be ranked together: they were fitted to different data.")
+            raise InputError(
+                f"{first} and {name} cannot be ranked together: they were fitted to different data."
+            )
         if (method or fit.settings["method"]) != fit.settings["method"] or not {*by} <= {*fit.data["by"]}:
             raise InputError(
                 f"{name} is already fitted, by {fit.settings['method']} and with "
-                f"{listing(fit.data['by']) or 'no groups'}. To change that, give compare its model and the data."
+                f"{listing(fit.data['by']) or 'no groups'}. To change that, give compare its model and the "
+                "data."
             )
         if fit.settings["level"] != one.settings["level"]:
-            raise InputError(f"{first} and {name} have intervals of different levels. Fit them with the same.")
-    kinds = {name: "maximum likelihood" if "aic" in fit.criteria else "Bayesian" for name, fit in fits.items()}
+            raise InputError(
+                f"{first} and {name} have intervals of different levels. Fit them with the same."
+            )
+    kinds = {
+        name: "maximum likelihood" if "aic" in fit.criteria else "Bayesian" for name, fit in fits.items()
+    }
     _same("method", kinds, " Fit them all by ml, or none.")
-    likelihoods = {name: x._origin.get("likelihood") or likelihood_of(model_of(x)) for name, x in fits.items()}
+    likelihoods = {
+        name: x._origin.get("likelihood") or likelihood_of(model_of(x)) for name, x in fits.items()
+    }
     _same_likelihood(likelihoods)
     if likelihoods[first]["abundance"]:  # each group has an N of its own
         every = dict.fromkeys(column for fit in fits.values() for column in fit.data["by"])

@@ -52,7 +52,8 @@ def fit(
         chains: For samplers.
         draws: Kept from each chain. Chains that mix badly are run again, longer, and thinned to this.
     """
-    model, read = as_model(model), resolve(data)
+    model = as_model(model)
+    read = resolve(data, model._takes[0])
     asked, ((model,), data) = asked_of(model), matched([model], read, as_columns(by))
     settings = make_settings(model, method, interval, level, chains, draws)
     problem = model._prepare(data, as_columns(by), settings)
@@ -86,7 +87,9 @@ def adjusted(result: Fit, c_hat: float | None) -> Fit:
     return replace(wider, _origin={**result._origin, "command": command})
 
 
-def solve(problem: Problem, data: Any, seed: int, asked: Mapping[str, str] | None = None, read: Any = None) -> Fit:
+def solve(
+    problem: Problem, data: Any, seed: int, asked: Mapping[str, str] | None = None, read: Any = None
+) -> Fit:
     """Estimate and review a prepared problem, raising no warning.
 
     `asked` has the model's options, and `read` the data, as they were before the two were matched.

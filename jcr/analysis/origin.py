@@ -29,7 +29,7 @@ from jcr.data.sources import resolve
 from jcr.data.text import label
 from jcr.data.timeline import timelines
 from jcr.errors import InputError
-from jcr.families.registry import build_model
+from jcr.families.registry import build_model, model_class
 from jcr.results.fit import Fit
 
 _COUNTED = ("animals", "occasions", "losses", "caught", "recaptured", "times_caught", "sampled")
@@ -59,7 +59,11 @@ def _scrambled(numbers: np.ndarray) -> np.ndarray:
 
 
 def origin_of(
-    command: str, estimator: Estimator, data: Captures | Counts, asked: Mapping[str, str], settings: Mapping[str, Any]
+    command: str,
+    estimator: Estimator,
+    data: Captures | Counts,
+    asked: Mapping[str, str],
+    settings: Mapping[str, Any],
 ) -> dict[str, Any]:
     model, layout, account = estimator.model, estimator.layout, data._account
     words = (
@@ -125,7 +129,8 @@ def model_of(fit: Fit) -> Model:
         return build_model(fit.model["model"], {k: x for k, x in fit.model.items() if k != "model"})
     except InputError as error:
         raise InputError(
-            f"The saved fit's model cannot be built again from its description, so give the model itself. {error}"
+            "The saved fit's model cannot be built again from its description, so give the model itself. "
+            f"{error}"
         ) from None
 
 
@@ -136,7 +141,9 @@ def data_of(fit: Fit, given: Any) -> Captures | Counts:
     if given is None:
         source, folder = fit._origin.get("source"), fit._origin.get("folder")
         if source is None:
-            raise InputError("A saved fit does not hold its data, and this one names no file. Give the data too.")
+            raise InputError(
+                "A saved fit does not hold its data, and this one names no file. Give the data too."
+            )
         options = dict(fit.data.get("reading", {}))
         if folder is not None and os.path.isfile(os.path.join(folder, source)) and not os.path.isfile(source):
             source = os.path.join(folder, source)
@@ -144,10 +151,13 @@ def data_of(fit: Fit, given: Any) -> Captures | Counts:
             options |= {name: path for name, path in there.items() if os.path.isfile(path)}
         elif folder is not None and not os.path.isfile(source):
             raise InputError(f"The fit's data were in {source}, which is no longer there. Give the data too.")
-        given = resolve(source, **options)
-    data = resolve(given)
-    if not same_data((fit.data, fit._origin), (data.describe([]), {"digest": digest(data)})):
-        raise InputError("These are not the data that the fit was made from: the captures differ. Fit them again.")
+        given = resolve(source, model_class(fit.model["model"])._takes[0], **options)
+    data = resolve(given, model_class(fit.model["model"])._takes[0])
+    adapted = model_of(fit)._adapted(data) if "digest" in fit._origin else data
+    if not same_data((fit.data, fit._origin), (adapted.describe([]), {"digest": digest(adapted)})):
+        raise InputError(
+            "These are not the data that the fit was made from: the captures differ. Fit them again."
+        )
     return data
 
 

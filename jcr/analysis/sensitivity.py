@@ -59,7 +59,7 @@ def sensitivity(
     names = list(dict.fromkeys(name for combination in combinations for name in combination))
 
     tables = []
-    for label, read in _data_sets(data).items():
+    for label, read in _data_sets(data, model._takes[0]).items():
         (dated,), one = matched([model], read, as_columns(by))
         variants = [dataclasses.replace(dated, priors=each) for each in tried]  # type: ignore[type-var]
         first = variants[0]._prepare(one, as_columns(by), settings)
@@ -107,7 +107,7 @@ def _combinations(priors: Any) -> list[dict[str, Any]]:
     return found
 
 
-def _data_sets(data: Any) -> dict[str, Any]:
+def _data_sets(data: Any, expects: str) -> dict[str, Any]:
     if not isinstance(data, Mapping):
         listed = data if isinstance(data, list | tuple) else [data]
         labels = [
@@ -116,7 +116,7 @@ def _data_sets(data: Any) -> dict[str, Any]:
         data = dict(zip(labels, listed, strict=True))
     if not data:
         raise InputError("Give at least one data set.")
-    return {str(label): resolve(one) for label, one in data.items()}
+    return {str(label): resolve(one, expects) for label, one in data.items()}
 
 
 def _one_fit(problem: Problem, data: Any, seed: int, names: Sequence[str]) -> pd.DataFrame:

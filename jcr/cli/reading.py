@@ -6,6 +6,7 @@ from typing import Any
 
 from jcr.cli.flags import pairs
 from jcr.errors import ResultWarning
+from jcr.families.registry import model_class
 
 SIGNED = ("--missing", "--unmarked")  # their values may start with a minus
 
@@ -18,7 +19,9 @@ class _Joined(argparse.Action):
 
 
 _READING: dict[str, dict[str, Any]] = {
-    "form": {"help": "histories, matrix, records, counts, inp, live-dead or removal (default: recognised)"},
+    "form": {
+        "help": "histories, matrix, records, counts, inp, live-dead, removal or multistate"
+    },
     "where": {
         "action": "append",
         "metavar": "CONDITION",
@@ -72,7 +75,8 @@ def read_data(arguments: argparse.Namespace) -> Any:
     from jcr.data.sources import resolve
 
     options = {name: getattr(arguments, name) for name in _READING}
-    return resolve(arguments.data, columns=pairs(arguments.columns, "--columns"), **options)
+    expects = model_class(arguments.model)._takes[0] if hasattr(arguments, "model") else None
+    return resolve(arguments.data, expects, columns=pairs(arguments.columns, "--columns"), **options)
 
 
 def read_unfitted(arguments: argparse.Namespace) -> Any:

@@ -70,7 +70,7 @@ class Captures(CaptureList):
         groups = list(labels) if len(table.columns) else []
         times = np.bincount(self.row, minlength=len(self.freq))
         return {
-            "form": "captures" if self._died is None else "live-dead",
+            "form": "captures" if self._study == "live" else self._study,
             **({} if self._died is None else {"deaths": int(self.freq[self._died >= 0].sum())}),
             **totals(slice(None)),
             "occasions": len(self.occasions),

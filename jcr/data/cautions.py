@@ -18,6 +18,7 @@ _Data = TypeVar("_Data", bound=Captures | Counts)
 _STUDIES = {
     "live": "captures of live animals",
     "live-dead": "pairs of live captures and deaths",
+    "multistate": "captures with states",
     "removal": "the catches of a removal study, with no recaptures",
 }
 
@@ -40,10 +41,13 @@ def cautioned(data: _Data, uses: Sequence[Use]) -> _Data:
     for use in uses:
         if data._study not in use.takes:
             hint = " If a column counts recaptures, name it with --columns recaptured=NAME."
+            if isinstance(data, Captures) and data._lettered and data._changing is not None:
+                letters = "".join(sorted(set(data._changing["state"]) - {"1"}))
+                hint = f" Fit multistate, or if each state simply means caught, give --letters {letters}."
             raise InputError(
                 f"These data are {_STUDIES[data._study]} (--form {data._study}), and {use.model} is for "
                 f"{' or '.join(_STUDIES[study] for study in use.takes)}.".replace(" (--form live)", "")
-                + hint * (data._study == "removal")
+                + hint * (data._study in ("removal", "multistate"))
             )
     found = dict.fromkeys(text for use in uses for text in _cautions(data, use))
     new = [text for text in found if text and text not in data.notes]

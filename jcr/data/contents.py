@@ -14,6 +14,12 @@ from jcr.data.text import shown
 from jcr.errors import InputError
 
 
+def indexed(values: pd.DataFrame, row: np.ndarray, occasion: np.ndarray) -> pd.DataFrame:
+    """Values by row and occasion, as `CaptureList` holds those that change."""
+    levels = [pd.RangeIndex(x.max(initial=0) + 1) for x in (row, occasion)]
+    return values.set_axis(pd.MultiIndex(levels, [row, occasion], verify_integrity=False))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CaptureList:
     """Captures as a list, so that memory is linear in the file."""
@@ -34,10 +40,12 @@ class CaptureList:
     _account: Account = field(default_factory=Account)
     _days: np.ndarray | None = None  # (occasions,) the middle of each, where one spans several dates
     _died: np.ndarray | None = None  # (rows,) in live-dead data, the occasion after which; -1 if never
+    _changing: pd.DataFrame | None = None  # columns that differ within animals, indexed by row and occasion
+    _lettered: bool = False  # the histories have states, which are the column `state` of those
 
     @property
     def _study(self) -> str:
-        return "live" if self._died is None else "live-dead"
+        return "multistate" if self._lettered else "live" if self._died is None else "live-dead"
 
     @property
     def histories(self) -> np.ndarray:
@@ -59,7 +67,12 @@ class CaptureList:
         keep = np.asarray(mask)
         if keep.dtype != bool or keep.shape != self.freq.shape:
             raise InputError(f"select needs one True or False for each of the {len(self.freq):,} rows.")
-        kept = keep[self.row]
+        kept, changing = keep[self.row], self._changing
+        if changing is not None:
+            row, occasion = (changing.index.get_level_values(level).to_numpy() for level in (0, 1))
+            changing = indexed(
+                changing[keep[row]], (np.cumsum(keep) - 1)[row[keep[row]]], occasion[keep[row]]
+            )
         return replace(
             self,
             row=(np.cumsum(keep) - 1)[self.row[kept]],
@@ -70,6 +83,7 @@ class CaptureList:
             traits=self.traits[keep].reset_index(drop=True),
             ids=None if self.ids is None else self.ids[keep],
             _died=None if self._died is None else self._died[keep],
+            _changing=changing,
             _lines=np.flatnonzero(keep) + 1 if self._lines is None else self._lines[keep],
         )
 

@@ -13,7 +13,7 @@ from jcr.data import limits
 from jcr.data.text import flag, label, listing, nearest, shown
 from jcr.errors import InputError
 
-FORMS = ("histories", "matrix", "records", "counts", "inp", "live-dead", "removal")
+FORMS = ("histories", "matrix", "records", "counts", "inp", "live-dead", "removal", "multistate")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = (
     *("id", "ch", "freq", "lost", "occasions", "occasion", "date", "site"),
@@ -66,6 +66,7 @@ class Options:
     missing: tuple[str, ...] | None = None  # () keeps NA and its kin as codes
     per_animal: Mapping[str, str] = field(default_factory=dict)
     pool: str | None = None
+    expects: str | None = None  # the kind of study that the model to be fitted is for, if there is one
     guessed: tuple[str, ...] = ()  # the roles in `columns` that reading chose itself
     findings: Findings = field(default_factory=Findings)
 

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias, TypeVar
 
@@ -19,11 +20,11 @@ from jcr.data.forms.counts import read_counts
 from jcr.data.forms.dates import readings
 from jcr.data.forms.histories import read_histories
 from jcr.data.forms.inp import looks_like_inp, read_inp
-from jcr.data.forms.matrix import read_matrix
+from jcr.data.forms.matrix import possible_occasions, read_matrix
 from jcr.data.forms.occasions import read_occasions, with_listed
 from jcr.data.forms.recognition import recognised
 from jcr.data.forms.records import read_records
-from jcr.data.forms.removal import read_removal
+from jcr.data.forms.removal import pass_columns, read_removal
 from jcr.data.forms.roles import candidates, forms_named, named
 from jcr.data.forms.sites import read_sites
 from jcr.data.options import (
@@ -92,7 +93,7 @@ def read(
     an InputError names the option that settles it. Whatever was left out or merged is in the result's
     `notes`, and is raised as a ResultWarning.
 
-    form: "histories", "matrix", "records", "counts", "inp", "live-dead" or "removal".
+    form: "histories", "matrix", "records", "counts", "inp", "live-dead", "removal" or "multistate".
     columns: role -> your column, as {"id": "ring"}; "" for none. A matrix's "occasions" is a list or "c1:c6".
         An id, a date or an occasion may be made of several columns, as "species+tag".
     sheet: a workbook's sheet, by name or by number from 1.
@@ -133,7 +134,7 @@ def read_quietly(
         raise InputError("\n".join([str(error), "That may come from this:", *found.doubts])) from None
     files = {name: x for name, x in (("sites", sites), ("occasions", occasions)) if x is not None}
     account = Account(
-        options={name: _plain(value) for name, value in (given | files).items()},
+        options={name: _plain(value) for name, value in (given | files).items() if name != "expects"},
         columns=tuple(found.columns or found.roles),
         roles=found.roles,
         doubts=tuple(found.doubts),
@@ -171,7 +172,7 @@ def _read(
                 "A MARK file has no sites or named columns, so --sites and --columns have no use."
             )
         _refuse_idle("inp", options, [])
-        form, data = "inp", read_inp(opened, options, listed)
+        form, data = "inp", read_inp(opened, _paired(options), listed)
     else:
         if options.form == "inp" or options.inp_groups or options.inp_covariates:
             raise InputError(
@@ -191,7 +192,7 @@ def _read(
     for role in YES_ROLES:
         if role in options.values and role not in options.findings.roles.values():
             raise InputError(f"--values {role} needs its column too. Name it with --columns {role}=NAME.")
-    if form != "records" and data._died is None:
+    if form != "records" and data._study == "live":
         doubt_pairs(data, options)
     data = checked(data)
     if options.pool:
@@ -200,10 +201,28 @@ def _read(
     return data
 
 
+def _paired(options: Options) -> Options:
+    """A model of deaths reads histories as live-dead pairs."""
+    return (
+        replace(options, form="live-dead") if options.expects == "live-dead" and not options.form else options
+    )
+
+
+def _expected(table: Table) -> tuple[str, Table]:
+    """Recognise a table. The model that it is for settles what its content leaves open."""
+    options = table.options
+    if options.expects == "removal" and options.form is None and not forms_named(table.names, options):
+        with suppress(InputError):
+            if pass_columns(table) or not possible_occasions(table, table.names):
+                return recognised(replace(table, options=replace(options, form="removal")))
+    form, table = recognised(table)
+    return form, replace(table, options=_paired(table.options)) if form in ("histories", "matrix") else table
+
+
 def _tidied(table: Table) -> tuple[str, Table]:
     """The form of a table, and the rows and cells that the options leave of it."""
     table.options.findings.columns += table.names
-    form, table = recognised(respelled(with_blanks(table)))
+    form, table = _expected(respelled(with_blanks(table)))
     options = table.options
     ids = candidates("id", table.names, options)
     _refuse_idle(form, options, ids)
@@ -234,7 +253,7 @@ def _refuse_idle(form: str, options: Options, ids: list[str]) -> None:
 
 
 def _is_inp(source: Source, text: str, options: Options) -> bool:
-    if options.form not in (None, "live-dead"):
+    if options.form not in (None, "live-dead", "multistate"):
         return options.form == "inp"
     return str(source).lower().endswith(".inp") or looks_like_inp(text)
 

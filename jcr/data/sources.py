@@ -12,9 +12,10 @@ from jcr.data.text import listing, nearest
 from jcr.errors import InputError, ResultWarning
 
 
-def resolve(source: Any, **options: Any) -> Captures | Counts:
+def resolve(source: Any, expects: str | None = None, **options: Any) -> Captures | Counts:
     """Data from a path, a bundled name, a DataFrame, or data already read. Options are those of `read`.
 
+    `expects` is the kind of study that a model wants.
     A file wins over a bundled name. An option that is None or empty counts as not given. The notes
     are raised as warnings, but for the doubts among them, which each fit raises.
     """
@@ -35,7 +36,7 @@ def resolve(source: Any, **options: Any) -> Captures | Counts:
                 f"ones are {names}."
             )
     if not isinstance(source, Captures | Counts):
-        data = read_quietly(source, **given)
+        data = read_quietly(source, expects=expects, **given)
         for note in data.notes:
             if note not in data._account.doubts:
                 warnings.warn(note, ResultWarning, stacklevel=3)

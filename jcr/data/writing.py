@@ -79,8 +79,8 @@ def write_captures(data: CaptureList, path: str | os.PathLike[str]) -> dict[str,
         and like_decimals(texts := _histories(data))
     ):
         options["pad"] = max(map(len, texts), default=1)
-    if data._died is not None:
-        options["form"] = "live-dead"
+    if data._study != "live":
+        options["form"] = data._study
     if _has_details(data.occasions):
         tables["occasions"] = data.occasions.rename(columns={"label": "occasion"}).astype({"sampled": int})
     return options | _save_beside(tables, path)
@@ -131,6 +131,9 @@ def _strings(marks: np.ndarray) -> np.ndarray:
 
 def _histories(data: CaptureList) -> np.ndarray:
     marks = data.histories.astype(np.uint8) + ord("0")
+    if data._lettered and data._changing is not None:
+        at = tuple(data._changing.index.get_level_values(level) for level in (0, 1))
+        marks[at] = data._changing["state"].map(ord)
     marks[:, ~data.occasions["sampled"].to_numpy()] = ord(".")
     if data._died is not None:
         deaths = (data._died[:, None] == np.arange(marks.shape[1])).astype(np.uint8) + ord("0")

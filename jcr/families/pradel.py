@@ -1,6 +1,6 @@
 """Pradel's models: how fast a population grows, without estimating its size."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -146,3 +146,10 @@ class GrowingPopulation(Simulation):
                 )
         model = Pradel(intervals=first.get("intervals"), **{forms[0]: "~1"})
         super().__init__(model, planned_layout(first), scenarios)
+
+    @classmethod
+    def from_pilot(cls, values: Mapping[str, float], data: Mapping[str, Any]) -> dict[str, Any]:
+        """Growth is derived in the other forms. N is as many as were seen, and a rough share more."""
+        other = any(name.startswith(FORMS[1:]) for name in values)
+        p = np.mean([x for name, x in values.items() if name.partition("[")[0] == "p"])
+        return {"N": round(data["animals"] / (1 - (1 - p) ** 2)), **({"growth": None} if other else {})}

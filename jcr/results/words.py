@@ -26,6 +26,7 @@ _MEANINGS = {
     "leave": "Chance of leaving",
     "stay_away": "Chance of staying away",
     "psi": "Transition probability",
+    "class_share": "Share in class 1",
     "recovery": "Recovery probability",
     "fidelity": "Fidelity",
     "growth": "Population growth",
@@ -42,6 +43,8 @@ _UNITS = {
 }
 CHECK_TABLES = {
     "m_array": "The m-array: releases, by the occasion of their next capture",
+    "recoveries": "Animals marked, by the interval in which they were reported dead",
+    "at_risk": "Animals at risk in each interval",
     "tests": "Tests of the model with phi and p by time",
     "closure": "Test of closure",
     "predictive": "Posterior predictive checks",

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy.special import logit
 
 from jcr.core.model import Model
 from jcr.errors import InputError, ResultWarning
@@ -13,7 +14,11 @@ from jcr.families.options import timetable
 from jcr.families.registry import nearest_simulator, simulator_class
 from jcr.results.fit import Fit
 
-_FROM_PILOT = ("p", "phi", "sigma", "site_mu", "site_sd", "occupancy")
+_FROM_PILOT = (
+    *("p", "phi", "sigma", "site_mu", "site_sd", "occupancy"),
+    *("survival", "recovery", "fidelity", "recruitment", "seniority", "growth"),
+)
+_COUNTS = ("marked", "N")
 _OCCASIONS = (4, 6, 8)
 AFTER = "after"  # the covariate that marks the intervals with lower survival
 
@@ -24,12 +29,17 @@ class Guesses:
     def __init__(self, model: Model, values: dict[str, Any], pilot: Fit | None) -> None:
         self.model, self.simulator = model, nearest_simulator(model._name)
         self._takes = simulator_class(self.simulator)
-        self._open = "entry" in self._takes.parameters
+        self.fieldwork = self._takes.fieldwork
+        self._open = "entry" in self._takes.parameters and "marked" not in values
         learnt = {} if pilot is None else self._learn(pilot)
         if values.keys() & {"N", "N_t", "expected_N"}:
             learnt = {name: x for name, x in learnt.items() if name not in ("N", "N_t", "site_mu")}
         self.values = {**learnt, **timetable(model), **values}
-        for name in ("p", *["phi"] * self._open):
+        if self.fieldwork.effort in _COUNTS and not isinstance(self.values.get(self.fieldwork.effort), Real):
+            raise InputError(
+                f"A plan needs {self.fieldwork.effort}: one number of animals, at an effort of 1."
+            )
+        for name in (x for x in (self.fieldwork.effort, self.fieldwork.survival) if x and x not in _COUNTS):
             value = self.values.get(name)
             if not isinstance(value, Real) or not 0 <= float(value) <= 1:
                 raise InputError(f"A plan needs a guess at {name}: one number from 0 to 1, or a pilot fit.")
@@ -51,6 +61,8 @@ class Guesses:
             for x in _FROM_PILOT
             if x in self._takes.parameters and value[name == x].notna().any()
         }
+        found |= self._takes.from_pilot(dict(zip(table["quantity"], value, strict=True)), pilot.data)
+        found = {name: x for name, x in found.items() if x is not None}
         size = "N_t" if self._open else "N"
         total = value[(name == size) & table["group"].isna()]
         if "N" in self._takes.parameters and total.notna().any():
@@ -82,34 +94,44 @@ class Guesses:
         self, occasions: int, effort: float, sites: int | None, drop: float | None
     ) -> dict[str, Any]:
         """Effort e is e independent tries at p. An open population is steady: recruits replace deaths."""
-        values = {**self.values, "occasions": occasions, "p": 1 - (1 - self.values["p"]) ** effort}
+        values, raised = {**self.values, "occasions": occasions}, self.fieldwork.effort
+        values[raised] = (
+            round(values[raised] * effort) if raised in _COUNTS else 1 - (1 - values[raised]) ** effort
+        )
         if sites is not None:
             if self.site_key is None:
                 raise InputError(f"{self.model._name} has no sites to choose. Use multisite or movement.")
             values[self.site_key] = sites
-        if not self._open:
-            return values
-        phi, periods = values["phi"], values.get("periods", [1] * occasions)
-        stock = np.array([1, *(1 - phi**gap for gap in values.get("intervals", [1] * (len(periods) - 1)))])
+        periods = values.get("periods", [1] * occasions)
+        if self._open:
+            self._keep_steady(values, len(periods))
+        if drop is not None:
+            name, after = (
+                self.fieldwork.survival,
+                (np.arange(len(periods)) >= (len(periods) - 1) // 2).astype(int),
+            )
+            before, since = logit(np.clip([values[name], values.pop(name) - drop], 1e-9, 1 - 1e-9)).tolist()
+            values |= {f"{name}_formula": f"~{AFTER}", f"{name}_coef": [before, since - before]}
+            values["covariates"] = {**values.get("covariates", {}), AFTER: np.repeat(after, periods).tolist()}
+        return values
+
+    def _keep_steady(self, values: dict[str, Any], periods: int) -> None:
+        phi = values["phi"]
+        stock = np.array([1, *(1 - phi**gap for gap in values.get("intervals", [1] * (periods - 1)))])
         values.setdefault("entry", (stock / stock.sum()).tolist())
         if "N_t" in values:
             values["N"] = round(values.pop("N_t") * stock.sum())
-        if drop is not None:
-            after = (np.arange(len(periods)) >= (len(periods) - 1) // 2).astype(int)
-            values["phi"] = (phi - drop * after[:-1]).tolist()
-            values["covariates"] = {**values.get("covariates", {}), AFTER: np.repeat(after, periods).tolist()}
-        return values
 
     def fitted(self, drop: float | None) -> Model:
         """The model, with one survival before the drop and one after it if that is the question."""
         if drop is None:
             return self.model
-        if not self._open or not hasattr(self.model, "phi"):
+        if (name := self.fieldwork.survival) not in self.model._options():
             raise InputError(
                 f"{self.model._name} has no formula for survival. To detect a drop, use cjs or jolly-seber."
             )
-        if not isinstance(drop, Real) or not 0 < drop <= self.values["phi"]:
+        if not isinstance(drop, Real) or not 0 < drop <= self.values[name]:
             raise InputError(
-                f"The drop must be above 0 and at most phi, {self.values['phi']:g}, not {drop!r}."
+                f"The drop must be above 0 and at most {name}, {self.values[name]:g}, not {drop!r}."
             )
-        return dataclasses.replace(self.model, phi=f"~{AFTER}")  # type: ignore[type-var]
+        return dataclasses.replace(self.model, **{name: f"~{AFTER}"})  # type: ignore[type-var]

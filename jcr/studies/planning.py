@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.core.options import whole_number
-from jcr.core.simulator import MOST_OCCASIONS
+from jcr.core.simulator import MOST_OCCASIONS, Fieldwork
 from jcr.data.text import listing
 from jcr.errors import InputError, ResultWarning
 from jcr.families.options import as_model
@@ -52,10 +52,11 @@ def plan(
         pilot: A fit to take the guesses from.
         within: The target that the estimate falls within this share of the truth, such as 0.2.
         drop: Or the target of detecting that survival falls by this much halfway through the study.
-        quantity: What `within` is about. The default is N, or phi for a model with no N.
+        quantity: What `within` is about. The default is N, or for a model with no N, growth or survival.
         power: The chance with which the target must be met.
         occasions: The numbers of occasions to try, by default 4, 6 and 8. Each costs a compilation.
-        effort: The efforts to try on each occasion. Effort e turns p into 1 - (1-p)^e.
+        effort: The efforts to try on each occasion. Effort e turns p into 1 - (1-p)^e. In a model with no p,
+            it multiplies `marked`.
         sites: The numbers of sites to try, for the spatial models.
         costs: Of a unit of `effort` at a site (1), of a `visit` to it (0), and of setting up a `site` (0).
         method: As in `jcr.fit`.
@@ -87,13 +88,17 @@ def plan(
         fit={"model": fitted, "method": method},
         replicates=replicates,
     )
-    watched = f"phi_coef[{AFTER}]" if drop is not None else _watched(design, quantity)
+    watched = (
+        _watched(design, quantity, guesses.fieldwork)
+        if drop is None
+        else f"{guesses.fieldwork.survival}_coef[{AFTER}]"
+    )
 
     table = pd.DataFrame(
         {
             "occasions": [x[0] for x in grid],
             "effort": [x[1] for x in grid],
-            "p": [case["p"] for case in cases],
+            guesses.fieldwork.effort: [case[guesses.fieldwork.effort] for case in cases],
         }
     )
     if guesses.site_key is not None:
@@ -134,14 +139,15 @@ def _grid(occasions: Any, effort: Any, sites: Any, fewest: int) -> list[tuple[in
     return list(product(counts, map(float, _listed(effort)), places))
 
 
-def _watched(design: Design, quantity: str | None) -> str:
+def _watched(design: Design, quantity: str | None, fieldwork: Fieldwork) -> str:
     """Check that every candidate estimates the quantity, and that its truth is known."""
     shared: list[str] | None = None
     for numbers, _ in design._simulators():
         known = Program(design, scenarios=numbers, batch_size=1)._measurable()
         shared = known if shared is None else [name for name in shared if name in known]
     names = shared or []
-    chosen = quantity or next((name for name in ("N", "phi") if name in names), "N")
+    usual = [x for x in ("N", fieldwork.answer, fieldwork.survival) if x]
+    chosen = quantity or next((name for x in usual for name in names if name.partition("[")[0] == x), "N")
     if chosen not in names:
         raise InputError(f"The plan cannot be about {chosen}. Choose a quantity among {listing(names, 20)}.")
     return chosen

@@ -98,7 +98,9 @@ CASES = [
     ("102 1; / 031 1;", {}, ["states 1, 2 and 3"]),
     ("1.1 1 0; / 101 0 1;", {"inp_groups": "a,b"}, ["Occasion 2", "dot"]),
     ("proc chmatrix occasions=4 groups=1; / 101 1;", {}, ["occasions=4", "have 3"]),
-    ("recovery matrix group=1; / 10 13; / 58; / 231 649;", {}, ["Row 1", "summary tables"]),
+    ("known fate group=1; / 10 1; / 9 2;", {}, ["Row 1", "summary tables"]),
+    ("recovery matrix group=1; / 10 13; / 58 1; / 231 649;", {}, ["Row 3", "needs 1"]),
+    ("recovery matrix group=1; / 10 13; / 58; / 20 649;", {}, ["Row 2", "only 20 marked"]),
     ("101 1;", {"form": "live-dead"}, ["two places", "have 3"]),
     ("1110 1; / 0100 1;", {"form": "live-dead"}, ["Row 1 is seen after its death", "Row 2 is found dead"]),
     # tidying

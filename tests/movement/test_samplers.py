@@ -85,7 +85,7 @@ def default(space):
         levels = space.levels({"sigma": shared, "centre_share": shared})
         target = marginal.target(space, integrals, levels, 6 + 2 * attempt)
         steps = target.steps(hmc.leapfrog_steps(target.start.size))
-        how = 4, 1000, attempt, steps, target.correction
+        how = 4, 1000, attempt, steps, target.correction, target.fallback
         z = hmc.sample(target.log_density, target.start, jax.random.key(0), *how)
         return by_group(jax.vmap(jax.vmap(target.values))(z))
 

@@ -10,9 +10,10 @@ from jcr.data.captures import Captures
 from jcr.data.files.decoding import lines_of
 from jcr.data.files.grid import Grid, from_rows
 from jcr.data.files.table import Table
-from jcr.data.forms.histories import parse_histories
+from jcr.data.forms.histories import is_capture, parse_histories, with_letters
 from jcr.data.forms.live_dead import paired_occasions, with_deaths
 from jcr.data.forms.occasions import Listed, with_listed
+from jcr.data.forms.recovery_matrix import START, read_recovery_matrix
 from jcr.data.forms.statements import STATEMENT, Statements
 from jcr.data.forms.values import numbers, whole
 from jcr.data.options import Options
@@ -34,13 +35,17 @@ def looks_like_inp(text: str) -> bool:
 
 def read_inp(text: str, options: Options, listed: Listed | None) -> Captures:
     """A MARK file. A comment before every record, each different, names the animals."""
+    if START.search(text) and any(START.search(line) for *_, line in _uncommented(text)):
+        return read_recovery_matrix(
+            ((number, line) for number, _, line in _uncommented(text)), options, listed
+        )
     statements = Statements()
     grid = from_rows(_records(text, statements, options))
     if not len(grid.cells):
         raise InputError("The file has no records. Each is a history, a count and a semicolon: 0110 1;")
     table = Table({"comment": 0, "history": 1}, grid, options)
     comments, column = table["comment"], table["history"]
-    caught, occasions = parse_histories(column, lambda row: f"row {grid.lines[row]}")
+    marks, occasions = parse_histories(column, lambda row: f"row {grid.lines[row]}")
     options = statements.applied(options, len(occasions), grid.cells.shape[1] - 2, len(table))
     _check_columns(grid.cells.shape[1] - 2, options)
     groups = options.inp_groups or ("count",)
@@ -67,7 +72,7 @@ def read_inp(text: str, options: Options, listed: Listed | None) -> Captures:
         {"(history)": "ch", "(count)": "freq"} | ({"(comment)": "id"} if tagged else {})
     )
     pairs = options.form == "live-dead"
-    row, occasion = np.nonzero(caught[column.codes[record]])
+    row, occasion = np.nonzero(is_capture(marks)[column.codes[record]])
     data = Captures(
         row=row,
         occasion=occasion,
@@ -78,7 +83,11 @@ def read_inp(text: str, options: Options, listed: Listed | None) -> Captures:
         ids=comments.each(str, object)[record] if tagged else None,
         _lines=grid.lines[record],
     )
-    return with_deaths(data, lambda at: f"row {grid.lines[record[at]]}") if pairs else data
+    return (
+        with_deaths(data, lambda at: f"row {grid.lines[record[at]]}")
+        if pairs
+        else with_letters(data, marks, column.codes[record])
+    )
 
 
 def _traits(grid: Grid, record: np.ndarray, group: np.ndarray, options: Options) -> tuple[Table, np.ndarray]:

@@ -1,6 +1,7 @@
 """Histories written as strings, such as 01.10."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from jcr.data import limits
 from jcr.data.files.table import Column, is_missing
 from jcr.data.forms.values import require
+from jcr.data.options import Options
 from jcr.data.problems import Problems
 from jcr.data.text import counted, listing, quoted, shown
 from jcr.errors import InputError
@@ -17,7 +19,7 @@ Namer = Callable[[int], str]
 
 
 def mark_matrix(column: Column, who: Namer, allowed: str = ALLOWED) -> np.ndarray:
-    """The characters '0', '1' and '.' of each distinct cell, as a (cells, occasions) array of bytes."""
+    """The characters of each distinct cell, as (cells, occasions) bytes: '0', '1', '.' and any states."""
     options = column.table.options
     require(column)
     # Users guard leading zeros from spreadsheets as '0110 or ="0110", and space out long histories.
@@ -27,17 +29,41 @@ def mark_matrix(column: Column, who: Namer, allowed: str = ALLOWED) -> np.ndarra
     if captures:
         ones = str.maketrans(captures, "1" * len(captures))
         texts = [text.translate(ones) for text in texts]
-    problems, wrong = Problems(), [bool(text.strip("01.")) or is_missing(text) for text in texts]
+    marks = "01." + (_states(texts, options) if allowed == ALLOWED else "")
+    problems, wrong = Problems(), [bool(text.strip(marks)) or is_missing(text) for text in texts]
     if (row := column.first(wrong)) is not None:
         problems.found.append(
             _wrong_mark(
-                texts, texts[column.codes[row]], who(row), allowed + " are allowed." + column.also(wrong)
+                texts,
+                texts[column.codes[row]],
+                marks,
+                who(row),
+                allowed + " are allowed." + column.also(wrong),
             )
         )
     with problems.step():
         texts = _of_one_length(column, texts, who)
     problems.refuse()
     return np.frombuffer("".join(texts).encode(), dtype=np.uint8).reshape(len(texts), -1)
+
+
+def _states(texts: list[str], options: Options) -> str:
+    """The letters and digits that stand for states. Unless states are expected, a rare one is a slip."""
+    if all(not text.strip("01.") for text in texts) or options.form not in (
+        None,
+        "histories",
+        "inp",
+        "multistate",
+    ):
+        return ""
+    counts = Counter(
+        mark for text in texts for mark in text if mark != "0" and mark.isascii() and mark.isalnum()
+    )
+    if "multistate" in (options.form, options.expects):
+        return "".join(counts)
+    slips = not counts.keys().isdisjoint("OoIl") and "1" in counts
+    often = len(counts) > 1 and min(counts.values()) >= max(3, max(counts.values()) / 50)
+    return "".join(counts) if often and not slips and options.expects is None and not options.letters else ""
 
 
 def sentence(text: str) -> str:
@@ -74,8 +100,8 @@ def _check_not_numbers(column: Column, texts: list[str]) -> None:
         )
 
 
-def _wrong_mark(texts: list[str], text: str, who: str, allowed: str) -> str:
-    at = len(text) - len(text.lstrip("01."))
+def _wrong_mark(texts: list[str], text: str, marks: str, who: str, allowed: str) -> str:
+    at = len(text) - len(text.lstrip(marks))
     message = f"{sentence(who)} has {quoted(text[at : at + 1])} on occasion {at + 1}. Only {allowed}"
     states = sorted(set().union(*texts) - set("0."))
     if (
@@ -85,9 +111,9 @@ def _wrong_mark(texts: list[str], text: str, who: str, allowed: str) -> str:
     ):
         others = "".join(state for state in states if state != "1")
         message += (
-            f" The histories hold the state{'s' * (len(states) > 1)} {listing(states, 12)}, and jcr has no "
-            f"multistate model. If each of them simply means caught, give --letters {shown(others)} to say "
-            "so."
+            f" The histories hold the state{'s' * (len(states) > 1)} {listing(states, 12)}. If they are "
+            "states, give --form multistate and fit multistate. If each simply means caught, give --letters "
+            f"{shown(others)} to say so."
         )
     return message
 

@@ -60,6 +60,8 @@ def _stated(table: Table, chosen: set[str]) -> Guess | None:
     form, forms = table.options.form, forms_named(table.names, table.options)
     if form == "live-dead":
         return Guess("histories" if "histories" in forms else "matrix")
+    if form == "multistate":
+        return Guess("records" if forms == ["records"] else "histories")
     if form == "records" and form not in forms:
         return guess_records(table, sure=False) or Guess(form)
     if form in ("counts", "removal") and form not in forms and "occasions" not in chosen:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jcr.data.captures import Captures
+from jcr.data.contents import indexed
 from jcr.data.files.table import Column, Table
 from jcr.data.forms.constants import constant_within, sort_columns
 from jcr.data.forms.roles import column_named
@@ -59,6 +60,8 @@ def with_columns(
         table.lines,
         remedy,
     )
+    changing = indexed(others[[x for x in others if x not in traits or others[x].hasnans]], animal, occasion)
+    data = replace(data, _changing=changing if changing.columns.size else None)
     for name, values in settled.items():
         traits[name] = values
     return replace(data, traits=traits, occasions=occasions, sites=sites, _unusable=unusable | varying)

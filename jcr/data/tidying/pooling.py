@@ -6,6 +6,7 @@ import numpy as np
 
 from jcr.data.captures import Captures
 from jcr.data.checks import capture_name, moves, repeats, without
+from jcr.data.contents import indexed
 from jcr.data.forms.constants import constant_within
 from jcr.data.forms.occasions import plain
 from jcr.data.options import Options
@@ -33,6 +34,9 @@ def pooled(data: Captures, rule: str, options: Options) -> Captures:
     if sites is not None:
         starts = np.flatnonzero(np.diff(pool, prepend=-1))
         sites = replace(sites, sampled=np.logical_or.reduceat(sites.sampled, starts, axis=1))
+    if data._changing is not None:
+        row, occasion = (data._changing.index.get_level_values(level).to_numpy() for level in (0, 1))
+        data = replace(data, _changing=indexed(data._changing, row, pool[occasion]))
     data = replace(
         data,
         occasion=pool[data.occasion],

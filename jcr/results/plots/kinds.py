@@ -18,6 +18,7 @@ from jcr.results.plots import (
     sensitivity,
     several,
     space,
+    states,
     tables,
 )
 
@@ -65,6 +66,9 @@ def _of_fit(fit: Fit) -> Kinds:
     held = {name for name, table in fit.tables.items() if len(table)}
     sampled = bool(names) and fit._draws is not None
     offered: list[tuple[str, Callable[..., None], Any]] = [
+        ("moves", states.moves, "psi" in names),
+        ("survival", states.survival, "survived" in names),
+        ("depletion", states.depletion, "N" in names and "classical" in held),
         ("sequence", tables.sequence, names and "sequence" in held),
         ("abundance", estimates.abundance, "N_t" in names),
         ("posterior", distributions.posterior, _has_posterior(fit)),

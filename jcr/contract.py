@@ -148,6 +148,7 @@ class Target(NamedTuple):
     values: Callable[[Array], Values]
     correction: Callable[[Array], Array] | None = None  # the exact log density less a cheap `log_density`
     steps: Callable[[int], int] = int  # the leapfrog steps that it needs, given the usual number
+    fallback: Callable[[Array], Array] | None = None  # a slower `correction`, for where that gives NaN
 
 
 class Sweep(NamedTuple):
@@ -182,7 +183,7 @@ class Findings(NamedTuple):
     quantities: Sequence[Quantity]
     summary: Summary
     draws: np.ndarray | None = None  # (chains × draws, quantities)
-    values: Values | None = None  # with the same leading axis
+    values: Values | None = None  # with the same leading axis, or with none at a maximum
     flags: tuple[np.ndarray, ...] = ()  # from maximum likelihood: what is confounded, and at a boundary
     sample: Sample | None = None
 

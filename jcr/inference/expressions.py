@@ -20,6 +20,7 @@ from jax.extend.core import Literal
 from jcr.inference.rearranging import REARRANGE
 
 _MOST_ENTRIES = 64
+_SHORT = 40
 _MOST_STRIPS = 12  # for one operation, which bounds the time to compile
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _ENTRYWISE = frozenset(
@@ -109,7 +110,12 @@ def _table(entries: Sequence[_Entry], shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _is_small(x: Any) -> bool:
-    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and 0 < np.prod(x.shape) <= _MOST_ENTRIES
+    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and np.prod(x.shape) <= _MOST_ENTRIES
+
+
+def _is_better_whole(x: _Value) -> bool:
+    """Taking apart what a whole operation gave is a transposition, which only a short array repays."""
+    return isinstance(x.content, Node) and x.content.varies == Varies.WITH_CHAIN and np.prod(x.shape) > _SHORT
 
 
 def _runs(places: Sequence[int], columns: Sequence[Sequence[_Entry]]) -> Iterator[list[int]]:
@@ -229,12 +235,12 @@ class Graph:
 
     def _on_entries(self, primitive: Any, params: dict, inputs: list[_Value], avals: list) -> list | None:
         name = primitive.name
-        if not all(map(_is_small, [*inputs, *avals])):
+        if not all(map(_is_small, [*inputs, *avals])) or any(map(_is_better_whole, inputs)):
             return None
         if name in REARRANGE:
             results = REARRANGE[name](*map(self._entries, inputs), **params)
             return list(results) if primitive.multiple_results else [results]
-        if name == "reduce_sum":
+        if name == "reduce_sum" and all(inputs[0].shape):
             table = self._entries(inputs[0])
             terms = np.moveaxis(table, params["axes"], range(len(params["axes"]))).reshape(
                 -1, *avals[0].shape
@@ -256,10 +262,10 @@ class Graph:
         columns = [x.ravel() for x in tables]
         result = np.empty(len(columns[0]), object)
         # Differentiating a slice pads it with zeros, so most additions in a gradient are of nothing.
-        neutral = _Entry(None, {"add": 0, "mul": 1}.get(primitive.name, np.nan))
+        neutral = _Entry(None, 0) if primitive is lax.add_p else None
         alike, first, repeats = defaultdict(list), {}, {}
         for place, entries in enumerate(zip(*columns, strict=True)):
-            if neutral in entries and params.get("out_dtype") is None:
+            if neutral in entries:
                 result[place] = entries[entries[0] == neutral]
             elif first.setdefault(entries, place) == place:
                 alike[tuple(x.strip for x in entries)].append(place)

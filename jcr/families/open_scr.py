@@ -64,18 +64,19 @@ class OpenSCR(PlaneModel):
             self._set("periods", check_periods(self.periods))
         super().__post_init__()
 
-    def _arranged(self, data: Captures | Counts) -> tuple[Model, Captures | Counts]:
+    def _adapted(self, data: Captures | Counts) -> Captures | Counts:
+        return end_to_end(data) if isinstance(data, Captures) else data
+
+    def _settled(self, data: Captures | Counts) -> Model:
         """Sessions are the primary periods. If they are years, they give the intervals too."""
-        sessions = detections_of(data, self._name).survey.sessions
-        if len(sessions) == 1 or not isinstance(data, Captures):
-            return self, data
-        data = end_to_end(data)
-        if self.periods is not None:
-            return self, data
+        detections_of(data, self._name)
+        if self.periods is not None or SESSION not in data.occasions:
+            return self
         sizes = data.occasions.groupby(SESSION, sort=False).size()
-        gaps = np.diff(sizes.index) if all(isinstance(x, int) and 1000 <= x <= 9999 for x in sessions) else None
-        yearly = gaps is not None and (self.intervals == "years" or (self.intervals is None and (gaps > 1).any()))
-        return replace(self, periods=sizes.tolist(), intervals=gaps if yearly else self.intervals), data
+        years = sizes.index.dtype.kind == "i" and sizes.index.min() >= 1000 and sizes.index.max() <= 9999
+        gaps = np.diff(sizes.index).tolist() if years else []
+        yearly = (years and self.intervals == "years") or (self.intervals is None and max(gaps, default=1) > 1)
+        return replace(self, periods=sizes.tolist(), intervals=gaps if yearly else self.intervals)
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
         if self.periods is None:

@@ -68,7 +68,6 @@ class PlaneModel(FamilyModel):
     _methods: ClassVar[tuple[str, ...]] = ("hmc", "ml")
     _built_in: ClassVar[tuple[str, ...]] = ("time", *BEHAVIOUR, *LOCAL)
     _cpu_batch: ClassVar[int | None] = 1
-    _shaping: ClassVar[tuple[str, ...]] = ("intervals", "periods", "detector", "detection", "buffer", "spacing")
 
     def __post_init__(self) -> None:
         for name, known in (("detector", DETECTORS), ("detection", FUNCTIONS)):

@@ -17,7 +17,7 @@ from jcr._arrays import totals
 from jcr.contract import Census, Herd, Rates
 from jcr.core.layout import Layout, Sample
 from jcr.core.options import whole_number
-from jcr.core.simulator import Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout
 from jcr.data import limits
 from jcr.data.plane.masks import box_of, grid_over, make_mask
 from jcr.data.plane.survey import Survey, Traps
@@ -54,6 +54,7 @@ class PlanePopulation(Simulation):
 
     structure, parameters = design_keys(_FORMULAS, _SHAPES, _DISTANCES)
     handed_on = ("detector", "detection", "periods", "intervals")
+    fieldwork = Fieldwork("g0", size="density")
     _model: ClassVar[type] = SCR
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
@@ -136,6 +137,7 @@ class OpenPlanePopulation(PlanePopulation):
     """The same over `periods`, with `phi` and `entry`. `density` is that of the superpopulation."""
 
     structure, parameters = design_keys((*_FORMULAS, "phi", "entry"), (*_SHAPES, "periods", "intervals"), _DISTANCES)
+    fieldwork = Fieldwork("g0", "phi", size="density")
     _model: ClassVar[type] = OpenSCR
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:

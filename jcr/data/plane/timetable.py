@@ -107,7 +107,7 @@ def _under_way(
     """
     time = np.arange(shape[1])
     ends = pd.Series(occasion).groupby(session).agg(["min", "max"]).reindex(range(shape[0]))
-    first, last = ends["min"].fillna(0).to_numpy(), ends["max"].fillna(time[-1]).to_numpy()
+    first, last = np.array(ends.fillna({"min": 0, "max": time[-1]})).T
     order = np.argsort(first)
     if shape[0] == 1:
         return np.ones(shape, bool)

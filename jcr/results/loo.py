@@ -32,7 +32,7 @@ def loo(pointwise: PointwiseLikelihood, ess: float) -> tuple[dict[str, float], s
             )
     top, count, total = flat.max(axis=0), weight.sum(), weight @ elpd
     fitted = weight @ (top + np.log(np.exp(flat - top).mean(axis=0)))
-    error = 2 * np.sqrt(weight @ (elpd - total / count) ** 2)
+    error = 2 * np.sqrt(count / (count - 1) * weight @ (elpd - total / count) ** 2) if count > 1 else np.nan
     return {"loo": -2 * total, "loo_se": error, "p_loo": fitted - total}, doubt
 
 

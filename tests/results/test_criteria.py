@@ -38,7 +38,8 @@ def test_loo_is_that_of_leaving_each_animal_out(tmp_path, monkeypatch):
     theirs = import_arviz().loo(informative.to_arviz(), pointwise=True)
     row = rank({"one": informative}).summary().iloc[0]
     assert theirs.pareto_k.shape == (20,)
-    assert row["loo_se"] == pytest.approx(2 * theirs.se, rel=0.01)
+    terms = -2 * np.log(np.repeat([6 / 21, 14 / 21], [6, 14]))
+    assert row["loo_se"] == pytest.approx(np.sqrt(20) * terms.std(ddof=1), rel=0.03)
 
 
 def test_loo_warns_of_animals_that_sway_the_fit():

@@ -12,7 +12,7 @@ from jcr.errors import InputError, ResultWarning
 __version__ = "0.2.0"
 
 if _TYPE_CHECKING:
-    from jcr import likelihoods
+    from jcr import extend, likelihoods
     from jcr.analysis.check import check
     from jcr.analysis.compare import compare
     from jcr.analysis.fit import fit
@@ -37,9 +37,13 @@ if _TYPE_CHECKING:
     from jcr.data.reading import read
     from jcr.families.cjs import CJS
     from jcr.families.closed import Closed
+    from jcr.families.fates import KnownFate, LiveDead, Recovery
     from jcr.families.jolly_seber import JollySeber
     from jcr.families.movement import Movement
     from jcr.families.multisite import Multisite
+    from jcr.families.multistate import Multistate
+    from jcr.families.pradel import Pradel
+    from jcr.families.removal import Removal
     from jcr.families.robust import Robust
     from jcr.results.fit import Fit
     from jcr.results.plots import plot
@@ -51,7 +55,7 @@ if _TYPE_CHECKING:
     from jcr.studies.running import study
     from jcr.studies.simulating import simulate
 
-_MODULES = {"datasets": "data.datasets", "likelihoods": "likelihoods"}
+_MODULES = {"datasets": "data.datasets", "extend": "extend", "likelihoods": "likelihoods"}
 _HOMES = {
     "Captures": "data.captures",
     "Counts": "data.counts",
@@ -87,11 +91,17 @@ __all__ = [
     "Jackknife",
     "Jolly",
     "JollySeber",
+    "KnownFate",
+    "LiveDead",
     "LogLinear",
     "Movement",
     "Multisite",
+    "Multistate",
     "Petersen",
+    "Pradel",
     "Program",
+    "Recovery",
+    "Removal",
     "ResultWarning",
     "Robust",
     "Sample",
@@ -102,6 +112,7 @@ __all__ = [
     "check",
     "compare",
     "datasets",
+    "extend",
     "fit",
     "likelihoods",
     "load",

@@ -41,7 +41,9 @@ def birds(random):
         for year in range(first, years[-1] + 1):
             if year == first or random.random() < 0.6:
                 died = random.random() < 0.01
-                days = np.sort(random.choice(np.arange(135, 180), 1 + (random.random() < 0.15), replace=False))
+                days = np.sort(
+                    random.choice(np.arange(135, 180), 1 + (random.random() < 0.15), replace=False)
+                )
                 for day in days:
                     date = pd.Timestamp(year, 1, 1) + pd.Timedelta(days=int(day))
                     weighed = mass if year == first and day == days[0] else mass + random.normal(0, 0.6)

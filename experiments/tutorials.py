@@ -45,7 +45,11 @@ if importlib.util.find_spec("jcr") is None:
 def as_notebook(page):
     """The manual's other pages are not beside a notebook in Colab, so links become plain words."""
     opening, _, rest = re.sub(r"^This page is also .*\n", "", page, flags=re.MULTILINE).partition("\n## ")
-    parts, start, rest = [("markdown", opening), ("markdown", INSTALL_WORDS), ("code", INSTALL)], 0, f"## {rest}"
+    parts, start, rest = (
+        [("markdown", opening), ("markdown", INSTALL_WORDS), ("code", INSTALL)],
+        0,
+        f"## {rest}",
+    )
     for step in STEP.finditer(rest):
         parts += [("markdown", rest[start : step.start()]), ("code", step["code"])]
         start = step.end()
@@ -60,9 +64,15 @@ def as_notebook(page):
 
 def printed(cell):
     """What a cell shows as text. A warning stands once, without the line of code that raised it."""
-    shown = [x.get("text") or x.data["text/plain"] for x in cell.outputs if x.get("name") != "stderr" and "image/png" not in x.get("data", ())]
+    shown = [
+        x.get("text") or x.data["text/plain"]
+        for x in cell.outputs
+        if x.get("name") != "stderr" and "image/png" not in x.get("data", ())
+    ]
     text = "\n".join(part.rstrip() for part in shown)
-    raised = re.findall(r"ResultWarning: (.*)", "".join(x.text for x in cell.outputs if x.get("name") == "stderr"))
+    raised = re.findall(
+        r"ResultWarning: (.*)", "".join(x.text for x in cell.outputs if x.get("name") == "stderr")
+    )
     return "\n".join([*(f"Warning: {x}" for x in raised if x not in text), text]).strip("\n") + "\n"
 
 
@@ -82,7 +92,11 @@ def refresh(path):
             image.quantize(128, Image.Quantize.MAXCOVERAGE).save(path.parent / step["image"], optimize=True)
         if step["text"] is None:
             return whole
-        return whole[: step.start("text") - step.start()] + printed(cell) + whole[step.end("text") - step.start() :]
+        return (
+            whole[: step.start("text") - step.start()]
+            + printed(cell)
+            + whole[step.end("text") - step.start() :]
+        )
 
     path.write_text(STEP.sub(filled, page), encoding="utf-8")
 

@@ -45,6 +45,7 @@ if _TYPE_CHECKING:
     from jcr.families.pradel import Pradel
     from jcr.families.removal import Removal
     from jcr.families.robust import Robust
+    from jcr.results.export import export
     from jcr.results.fit import Fit
     from jcr.results.plots import plot
     from jcr.results.storage import load
@@ -66,6 +67,7 @@ _HOMES = {
     "Study": "results.study",
     "check": "analysis.check",
     "compare": "analysis.compare",
+    "export": "results.export",
     "fit": "analysis.fit",
     "load": "results.storage",
     "plan": "studies.planning",
@@ -112,6 +114,7 @@ __all__ = [
     "check",
     "compare",
     "datasets",
+    "export",
     "extend",
     "fit",
     "likelihoods",

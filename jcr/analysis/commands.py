@@ -39,7 +39,9 @@ def of_model(model: Model, source: str | None, asked: Mapping[str, str]) -> Iter
         if value is True:
             yield f"--{name.replace('_', '-')}"
         elif isinstance(value, Mapping):
-            yield from (_flag("prior" if name == "priors" else name, x, f"{key}=") for key, x in value.items())
+            yield from (
+                _flag("prior" if name == "priors" else name, x, f"{key}=") for key, x in value.items()
+            )
         else:
             yield _flag(name, value)
 

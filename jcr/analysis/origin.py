@@ -6,7 +6,7 @@ An origin is plain data, so that it survives saving:
     digest          of the captures, to tell whether two fits are of the same data
     command         that makes the result again
     asked           the options that were words, such as intervals="days", before the dates made them numbers
-    days, grain     the time of each occasion, if the data tell it, and whether that is in days, months or years
+    days, grain     the time of each occasion, if the data tell it, and whether in days, months or years
     groups          each group's values in the columns that define it
     likelihood      what the likelihood is a probability of
     between         the parameters that belong to intervals, and not to occasions
@@ -29,7 +29,7 @@ from jcr.data.sources import resolve
 from jcr.data.text import label
 from jcr.data.timeline import timelines
 from jcr.errors import InputError
-from jcr.families.registry import build_model, model_class
+from jcr.families.registry import build_model
 from jcr.results.fit import Fit
 
 _COUNTED = ("animals", "occasions", "losses", "caught", "recaptured", "times_caught", "sampled")
@@ -151,8 +151,8 @@ def data_of(fit: Fit, given: Any) -> Captures | Counts:
             options |= {name: path for name, path in there.items() if os.path.isfile(path)}
         elif folder is not None and not os.path.isfile(source):
             raise InputError(f"The fit's data were in {source}, which is no longer there. Give the data too.")
-        given = resolve(source, model_class(fit.model["model"])._takes[0], **options)
-    data = resolve(given, model_class(fit.model["model"])._takes[0])
+        given = resolve(source, model_of(fit)._takes[0], **options)
+    data = resolve(given, model_of(fit)._takes[0])
     adapted = model_of(fit)._adapted(data) if "digest" in fit._origin else data
     if not same_data((fit.data, fit._origin), (adapted.describe([]), {"digest": digest(adapted)})):
         raise InputError(

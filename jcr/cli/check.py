@@ -38,7 +38,9 @@ def _of_saved(arguments: argparse.Namespace) -> Any:
         raise jcr.InputError("check takes one saved fit, and after it at most its data.")
     data, fitting = None, ("--interval", "--level", "--chains", "--draws")
     flags_given = [word.partition("=")[0] for word in arguments.words if word.startswith("--")]
-    allowed = [x for x in flags_given if x not in fitting] if arguments.data else ["--by", "--method", "--seed"]
+    allowed = (
+        [x for x in flags_given if x not in fitting] if arguments.data else ["--by", "--method", "--seed"]
+    )
     saved.refuse_flags(arguments, "--replicates", *allowed)
     if arguments.data:
         data = reading.read_data(argparse.Namespace(**vars(arguments) | {"data": arguments.data[0]}))

@@ -18,14 +18,16 @@ def add_command(commands: Any) -> None:
         run,
         "rank a family's usual variants, every combination of repeated formulas, or saved fits",
         "jcr compare jolly-seber harvestmen --by species",
-        'jcr compare cjs harvestmen --method ml --phi "~1" --phi "~time" --p "~1" --p "~species" --out ranking',
+        'jcr compare cjs harvestmen --method ml --phi "~1" --phi "~time" --p "~species" --out ranking',
         "jcr compare one-fit other-fit --c-hat 1.3",
     )
     models.add_model(parser, repeated=True)
     reading.add_data(parser)
     flags.add_fitting(parser)
     parser.add_argument(
-        "--c-hat", type=float, help="overdispersion, from `jcr check`: ranks ml fits by QAICc, and widens their errors"
+        "--c-hat",
+        type=float,
+        help="overdispersion, from `jcr check`: ranks ml fits by QAICc, and widens their errors",
     )
     saved.add_out(parser, "comparison", "the ranking, each fit and a report")
     saved.allow_fits(parser)

@@ -27,7 +27,9 @@ def add_command(commands: Any) -> None:
     parser.add_argument(
         "--covariance", action="store_true", help="add the covariance matrix of the estimates"
     )
-    parser.add_argument("--c-hat", type=float, help="overdispersion, from `jcr check`: widens the errors of ml")
+    parser.add_argument(
+        "--c-hat", type=float, help="overdispersion, from `jcr check`: widens the errors of ml"
+    )
     saved.add_out(parser, "fit", "tables, draws and a report")
 
 

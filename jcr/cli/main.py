@@ -21,11 +21,13 @@ _COMMANDS = (
     "fit",
     "compare",
     "check",
+    "predict",
     "sensitivity",
     "simulate",
     "study",
     "plan",
     "plot",
+    "export",
     "convert",
 )
 _EXAMPLES = """examples:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 import jcr
-from jcr.cli import flags, models, plot
+from jcr.cli import flags, models, plot, saved
 
 _PASSED_ON = ("within", "drop", "quantity", "power", "occasions", "effort", "sites", "method", "replicates")
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         for flag in ("guess", "cost")
     )
     options = {name: getattr(arguments, name) for name in _PASSED_ON if getattr(arguments, name) is not None}
-    pilot = None if arguments.pilot is None else jcr.load(arguments.pilot)
+    pilot = None if arguments.pilot is None else saved.load_fit(arguments.pilot)
     plan = jcr.plan(
         models.make_model(arguments),
         guess,

@@ -36,7 +36,9 @@ def add_command(commands: Any) -> None:
         "jcr plot vague-prior firm-prior --out priors.svg",
         "jcr plot my-fit --list",
     )
-    parser.add_argument("results", nargs="+", metavar="DIR", help="what --out of jcr fit, compare, check or study wrote")
+    parser.add_argument(
+        "results", nargs="+", metavar="DIR", help="what --out of jcr fit, compare, check or study wrote"
+    )
     parser.add_argument("--kind", help="such as posterior, trace or coverage (default: the main picture)")
     action = parser.add_mutually_exclusive_group(required=True)
     action.add_argument("--out", dest="plot", metavar="FILE", help="a .png, .pdf or .svg file")

@@ -16,7 +16,7 @@ def add_command(commands: Any) -> None:
         commands,
         "predict",
         run,
-        "estimate a parameter at new values of its covariates, from a saved fit or averaged over a comparison",
+        "estimate a parameter at new values of its covariates, from a saved fit or comparison",
         "jcr predict my-fit phi --at mass=15,20,25",
         "jcr predict my-comparison phi --at mass=15:25 --at sex=female --out survival.xlsx",
         "jcr predict my-fit p --new efforts.csv",
@@ -35,8 +35,8 @@ def add_at(parser: Any) -> None:
         "--at",
         action="append",
         metavar="NAME=VALUES",
-        help="a list such as 15,20,25, or a range FROM:TO or FROM:TO:COUNT; repeatable. Any other factor takes "
-        "each of its levels, and any other number its mean",
+        help="a list such as 15,20,25, or a range FROM:TO or FROM:TO:COUNT; repeatable. Any other factor "
+        "takes each of its levels, and any other number its mean",
     )
 
 
@@ -56,20 +56,24 @@ def _values(name: str, text: str) -> list[Any]:
         return list(cells(text))
     count = count or [_STEPS]
     if len(count) > 1 or count[0] not in range(2, MOST_ROWS + 1) or not np.isfinite(high - low):
-        raise jcr.InputError(f"Write a range as --at {name}=FROM:TO, or FROM:TO:COUNT with a count of 2 or more.")
+        raise jcr.InputError(
+            f"Write a range as --at {name}=FROM:TO, or FROM:TO:COUNT with a count of 2 or more."
+        )
     return [float(f"{x:.12g}") for x in np.linspace(low, high, int(count[0]))]
 
 
 def _new_values(path: str) -> Any:
     """Any table that `jcr.read` could open, with numbers as numbers."""
-    import pandas as pd
-
     from jcr.data.files.opening import as_table, open_source
+    from jcr.data.forms.values import covariates
     from jcr.data.options import Options
 
     options = Options()
     table = as_table(open_source(path, options, any, "new values"), options, any)
-    return pd.DataFrame({name: table.values(name) for name in table.names if name})
+    frame, faults = covariates([table[name] for name in table.names if name], len(table))
+    for fault in faults.values():
+        raise jcr.InputError(f"In {path}: {fault}")
+    return frame
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -83,7 +87,9 @@ def run(arguments: argparse.Namespace) -> None:
         free_file(arguments.out, FORMATS, arguments.overwrite)
     result, parameter = jcr.load(arguments.result), arguments.parameter
     if not hasattr(result, "predict"):
-        raise jcr.InputError(f"{arguments.result} holds a {result._kind}. To predict, give a fit or a comparison.")
+        raise jcr.InputError(
+            f"{arguments.result} holds a {result._kind}. To predict, give a fit or a comparison."
+        )
     predictors = predictors_of(result._weighted(), parameter)
     new = _new_values(arguments.new) if arguments.new else grid(predictors, values_at(arguments), parameter)
     for message in result.warnings:  # what weakened the fit weakens its predictions
@@ -93,7 +99,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out is not None:
         jcr.export(table, arguments.out, overwrite=arguments.overwrite)
     if arguments.json:
-        flags.print_json({"predictions": table, "parameter": parameter, "c_hat": result.c_hat, "warnings": doubts})
+        flags.print_json(
+            {"predictions": table, "parameter": parameter, "c_hat": result.c_hat, "warnings": doubts}
+        )
     else:
         print(f"{_title(result, parameter)}\n\n{as_text(table)}")
     if arguments.out is not None:

@@ -19,9 +19,7 @@ class _Joined(argparse.Action):
 
 
 _READING: dict[str, dict[str, Any]] = {
-    "form": {
-        "help": "histories, matrix, records, counts, inp, live-dead, removal or multistate"
-    },
+    "form": {"help": "histories, matrix, records, counts, inp, live-dead, removal or multistate"},
     "where": {
         "action": "append",
         "metavar": "CONDITION",

@@ -72,13 +72,16 @@ def refuse_flags(arguments: argparse.Namespace, *allowed: str) -> None:
     for flag in (word.partition("=")[0] for word in arguments.words if word.startswith("--")):
         if flag not in ("--", "--json", "--out", "--overwrite", *allowed):
             raise jcr.InputError(
-                f"{flag} has no use with a saved fit, which keeps its own. To change it, name the model and the data."
+                f"{flag} has no use with a saved fit, which keeps its own. To change it, name the model and "
+                "the data."
             )
 
 
 def load_fit(directory: str) -> Any:
     found = jcr.load(directory)
     if not isinstance(found, jcr.Fit):
-        inside = {"comparison": " Its fits are in its folders model-1, model-2 and so on."}.get(found._kind, "")
+        inside = {"comparison": " Its fits are in its folders model-1, model-2 and so on."}.get(
+            found._kind, ""
+        )
         raise jcr.InputError(f"{directory} holds a {found._kind}, and a fit is needed.{inside}")
     return found

@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 import jcr
-from jcr.cli import flags
+from jcr.cli import flags, saved
 
 
 def add_command(commands: Any) -> None:
@@ -54,6 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
             name: getattr(result, name) for name in ("status", "reused", "ess", "seconds", "warnings", "seed")
         }
         flags.print_json({"metrics": result.metrics(), "scenarios": result.scenarios(), **facts})
+        saved.say_written(arguments)
         return
     print(result._text())
     reused = f", reusing {result.reused:,} replicates" if result.reused else ""
@@ -62,3 +63,4 @@ def run(arguments: argparse.Namespace) -> None:
         "--json and --out have every quantity and measure.",
         file=sys.stderr,
     )
+    saved.say_written(arguments)

@@ -19,6 +19,8 @@ class Account:
     roles: Mapping[str, str] = field(default_factory=dict)  # column -> role
     doubts: tuple[str, ...] = ()  # those of the notes that every fit repeats
     unmarked: int = 0  # rows left out because they name no animal
+    source: str | None = None  # the file or bundled name, while the data are all that it holds
+    folder: str | None = None  # the working directory in which that file was read
 
     def uses(
         self,

@@ -85,6 +85,7 @@ class CaptureList:
             _died=None if self._died is None else self._died[keep],
             _changing=changing,
             _lines=np.flatnonzero(keep) + 1 if self._lines is None else self._lines[keep],
+            _account=replace(self._account, source=None),
         )
 
 
@@ -119,5 +120,6 @@ class CountTables:
             caught=self.caught[keep],
             recaptured=self.recaptured[keep],
             released=self.released[keep],
+            _account=replace(self._account, source=None),
             traits=self.traits[keep].reset_index(drop=True),
         )

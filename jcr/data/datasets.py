@@ -7,10 +7,14 @@ from typing import Any, TypeVar
 
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
-from jcr.data.reading import read
+from jcr.data.reading import read_quietly
+from jcr.data.text import listing
+from jcr.errors import InputError
 
 __all__ = [
+    "birds_example",
     "campus_vehicles",
+    "copy",
     "harvestmen",
     "jaguars",
     "lavras_counts",
@@ -21,13 +25,35 @@ __all__ = [
 ]
 
 _FOLDER = Path(__file__).parent / "bundled"
+_SHEETS = ("mice.csv", "birds.csv", "winters.csv")
+_NAMES = {"birds": "birds-example"}
 _Data = TypeVar("_Data", Captures, Counts)
 
 
 def _load(kind: type[_Data], name: str, credit: str, **options: Any) -> _Data:
-    data = read(_FOLDER / f"{name}.csv", **options)
+    data = read_quietly(_FOLDER / f"{name}.csv", **options)
     assert isinstance(data, kind)
-    return replace(data, credit=credit, _account=replace(data._account, options={}))
+    account = replace(data._account, options={}, source=_NAMES.get(name, name.replace("_", "-")), folder=None)
+    return replace(data, credit=credit, notes=(), _account=account)
+
+
+def copy(name: str) -> str:
+    """Put one of the tutorials' simulated field sheets in the working directory, and return its name."""
+    if name not in _SHEETS:
+        raise InputError(f"There is no field sheet {name!r}. They are {listing(_SHEETS, 10)}.")
+    content, target = (_FOLDER / name).read_bytes(), Path(name)
+    if not target.exists():
+        target.write_bytes(content)
+    elif not target.is_file() or target.read_bytes() != content:
+        raise InputError(f"There is already another {name} here. Move it, or work in another directory.")
+    return name
+
+
+def birds_example() -> Captures:
+    """Simulated ringing over nine summers, with each bird's sex and mass and each winter's days of frost."""
+    credit = "Simulated from the Cormack-Jolly-Seber model. These are not field data."
+    options = {"pool": "year", "per_animal": "mass=first", "columns": {"lost": "fate"}, "values": "lost=dead"}
+    return _load(Captures, "birds", credit, occasions=_FOLDER / "winters.csv", **options)
 
 
 def harvestmen() -> Captures:
@@ -87,4 +113,6 @@ def movement_example() -> Captures:
     return _load(Captures, "movement_example", credit, sites=_FOLDER / "movement_example_sites.csv")
 
 
-BUNDLED: dict[str, Callable[[], Captures | Counts]] = {name: globals()[name] for name in __all__}
+BUNDLED: dict[str, Callable[[], Captures | Counts]] = {
+    name: globals()[name] for name in __all__ if name != "copy"
+}

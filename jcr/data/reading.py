@@ -133,12 +133,14 @@ def read_quietly(
             raise
         raise InputError("\n".join([str(error), "That may come from this:", *found.doubts])) from None
     files = {name: x for name, x in (("sites", sites), ("occasions", occasions)) if x is not None}
+    in_memory = any(isinstance(x, pd.DataFrame) for x in (source, *files.values()))
     account = Account(
         options={name: _plain(value) for name, value in (given | files).items() if name != "expects"},
         columns=tuple(found.columns or found.roles),
         roles=found.roles,
         doubts=tuple(found.doubts),
         unmarked=found.unmarked,
+        **({} if in_memory else {"source": os.fspath(source), "folder": os.getcwd()}),  # type: ignore[arg-type]
     )
     return replace(data, notes=(*found.notes, *data.notes), _account=account)
 

@@ -120,7 +120,9 @@ def _where(fit: Fit, row: Any) -> str:
     if index and isinstance(index[-1], int):
         when = f"period {index[-1]}" if fit.model.get("periods") else shown(fit.data["labels"][index[-1] - 1])
         when = f"occasion {when}" if when.isdigit() and int(when) < 1000 else when
-        preposition = "in" if fit.model.get("periods") or fit._origin.get("grain") in ("months", "years") else "on"
+        preposition = (
+            "in" if fit.model.get("periods") or fit._origin.get("grain") in ("months", "years") else "on"
+        )
         words.append(f"{'after' if name in fit._between() else preposition} {when}")
     return " ".join(words)
 

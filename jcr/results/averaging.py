@@ -109,5 +109,7 @@ def _crossed(indices: Sequence[list[tuple]]) -> list[tuple]:
     every = list(dict.fromkeys(index for own in indices for index in own))
     depth = max(map(len, every))
     deepest = [index for index in every if len(index) == depth]
-    classes, times = ([x for x in deepest if x and all(isinstance(i, kind) for i in x)] for kind in (str, int))
+    classes, times = (
+        [x for x in deepest if x and all(isinstance(i, kind) for i in x)] for kind in (str, int)
+    )
     return [a + b for a in classes for b in times] if classes and times else deepest

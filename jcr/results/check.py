@@ -48,7 +48,7 @@ class Check(Result):
         return None if table is None or np.isnan(table["c_hat"].iloc[-1]) else float(table["c_hat"].iloc[-1])
 
     def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the tables, the fit and a report that `jcr.load` opens. `overwrite` replaces an earlier check."""
+        """Write the tables, the fit and a report that `jcr.load` opens. `overwrite` replaces a check."""
         from jcr.results.saved_analyses import save_check
 
         save_check(self, directory, overwrite)
@@ -62,8 +62,9 @@ class Check(Result):
         found, tables = [], self.tables
         if "tests" in tables and (overall := tables["tests"].iloc[-1])["df"] > 0:
             found.append(
-                f"The overall goodness-of-fit test {_verdict(overall['p_value'])} (χ² = {overall['statistic']:.1f} "
-                f"on {overall['df']} df, {_p(overall['p_value'])}, c-hat {overall['c_hat']:.2f})."
+                f"The overall goodness-of-fit test {_verdict(overall['p_value'])} (χ² = "
+                f"{overall['statistic']:.1f} on {overall['df']} df, {_p(overall['p_value'])}, c-hat "
+                f"{overall['c_hat']:.2f})."
             )
         if "closure" in tables and tables["closure"]["p_value"].notna().any():
             least = tables["closure"]["p_value"].min()
@@ -83,7 +84,8 @@ class Check(Result):
                 f"Data simulated from the fit differ from the real ones in {odd.sum()} of {len(table)} "
                 f"features: {listing(table['statistic'][odd], 8)}."
                 if odd.any()
-                else f"Data simulated from the fit resemble the real ones in all {len(table)} features checked."
+                else f"Data simulated from the fit resemble the real ones in all {len(table)} features "
+                "checked."
             )
         return " ".join(found) or "No check could be made on these data."
 

@@ -72,7 +72,7 @@ class Comparison(Result):
         return predict(self._weighted(), parameter, new)
 
     def save(self, directory: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the tables, each fit and a report that `jcr.load` opens. `overwrite` replaces an earlier one."""
+        """Write tables, fits and a report that `jcr.load` opens. `overwrite` replaces a comparison."""
         from jcr.results.saved_analyses import save_comparison
 
         save_comparison(self, directory, overwrite)
@@ -80,8 +80,8 @@ class Comparison(Result):
     def _needs_weights(self) -> pd.DataFrame:
         if self._averaged is None:
             raise InputError(
-                "Estimates are averaged by Akaike weights. Compare with the method ml to get them, or use one "
-                "fit: `best`, which is the folder model-1 of a saved comparison."
+                "Estimates are averaged by Akaike weights. Compare with the method ml to get them, or use "
+                "one fit: `best`, which is the folder model-1 of a saved comparison."
             )
         return self._averaged
 

@@ -1,9 +1,9 @@
 """Tables as text, as HTML and as JSON records."""
 
-import html
 import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,35 +29,52 @@ def number(value: Any, decimals: int | None = None) -> str:
     return f"{value:.{decimals}f}"
 
 
-def _cells(table: pd.DataFrame) -> tuple[dict[str, list[str]], list[bool]]:
-    """The columns that hold anything, as text, and whether each is numeric."""
+def cells(table: pd.DataFrame) -> tuple[list[str], list[list[str]], list[bool]]:
+    """The columns that hold anything, as text: their headings, the rows, and whether each is numeric.
+
+    `table.attrs["decimals"]` may give the decimals of columns by name.
+    """
     kept = table.dropna(axis=1, how="all") if len(table) else table
-    cells = {shown(name): [number(x, _DECIMALS.get(str(name))) for x in kept[name]] for name in kept}
-    return cells, [pd.api.types.is_numeric_dtype(dtype) for dtype in kept.dtypes]
+    decimals = _DECIMALS | table.attrs.get("decimals", {})
+    columns = [[number(x, decimals.get(str(name))) for x in column] for name, column in kept.items()]
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in kept.dtypes]
+    return [shown(name) for name in kept], [list(row) for row in zip(*columns, strict=True)], numeric
 
 
 def as_text(table: pd.DataFrame) -> str:
     """Aligned columns, without those that are empty."""
-    cells, numeric = _cells(table)
+    heading, rows, numeric = cells(table)
     columns = []
-    for (name, values), right in zip(cells.items(), numeric, strict=True):
-        width = max(map(len, [name, *values]))
-        columns.append([x.rjust(width) if right else x.ljust(width) for x in [name, *values]])
+    for values, right in zip(zip(heading, *rows, strict=True), numeric, strict=True):
+        width = max(map(len, values))
+        columns.append([x.rjust(width) if right else x.ljust(width) for x in values])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def as_html(table: pd.DataFrame) -> str:
-    """An HTML table in which every label is escaped."""
-    return pd.DataFrame(_cells(table)[0]).to_html(
-        index=False, escape=True, border=0, classes="tex2jax_ignore mathjax_ignore"
-    )
-
-
-def as_card(title: str, table: pd.DataFrame, warnings: Iterable[str]) -> str:
+def as_card(
+    title: str,
+    answer: str,
+    warnings: Iterable[str],
+    tables: Mapping[str, pd.DataFrame],
+    notes: Iterable[str] = (),
+) -> str:
     """A result as a notebook shows it."""
-    notes = "".join(f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in warnings)
-    body = f"<p><strong>{html.escape(title)}</strong></p>{notes}{as_html(table)}"
-    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+    shown_ = {name: cells(table) for name, table in tables.items()}
+    return render("card.html", title=title, answer=answer, warnings=warnings, tables=shown_, notes=notes)
+
+
+def render(template: str, **values: Any) -> str:
+    """Fill in one of the templates. Every value is escaped."""
+    import jinja2
+
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return templates.get_template(template).render(values)
 
 
 def column_uses(data: Mapping[str, Any]) -> list[dict[str, str]]:

@@ -19,12 +19,18 @@ _SHEET_ROWS, _SHEET_COLUMNS = 1_048_575, 16_384
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[]*"},  # at the start of a row, \\ would take them for its own
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
 }
 
 
-def export(result: Any, path: str | os.PathLike[str], table: str | None = None, *, overwrite: bool = False) -> None:
+def export(
+    result: Any, path: str | os.PathLike[str], table: str | None = None, *, overwrite: bool = False
+) -> None:
     """Write a result's tables in the format that the file's ending names.
 
     Args:
@@ -42,12 +48,16 @@ def export(result: Any, path: str | os.PathLike[str], table: str | None = None, 
     elif hasattr(result, "_tables"):
         tables, doubts = result._tables(), result.warnings
     else:
-        raise InputError(f"export takes a result or a DataFrame, and this {type(result).__name__} is neither.")
+        raise InputError(
+            f"export takes a result or a DataFrame, and this {type(result).__name__} is neither."
+        )
     if not tables:
         raise InputError("This result has no table to export.")
     if table is not None:
         if table not in tables:
-            raise InputError(f"There is no table {table!r}.{nearest(table, tables)} There are {listing(tables, 20)}.")
+            raise InputError(
+                f"There is no table {table!r}.{nearest(table, tables)} There are {listing(tables, 20)}."
+            )
         tables = {table: tables[table]}
     ending, main = target.suffix[1:].lower(), next(iter(tables.values()))
     target.parent.mkdir(parents=True, exist_ok=True)

@@ -170,7 +170,8 @@ class Fit(Result):
     def _scales(self) -> Sequence[str]:
         """The name of the link on which each row's limits are symmetric."""
         return self._links or [
-            "identity" if name.endswith("_coef") else _FIRST_SCALES.get(name, "count") for name, _ in self._names
+            "identity" if name.endswith("_coef") else _FIRST_SCALES.get(name, "count")
+            for name, _ in self._names
         ]
 
     def _seen(self, group: str | None) -> int:

@@ -60,7 +60,11 @@ def for_people(result: Any, tables: Mapping[str, pd.DataFrame], report: bool = T
 
 
 def save(
-    kind: str, directory: str | os.PathLike[str], overwrite: bool, writers: Writers, content: Mapping[str, Any]
+    kind: str,
+    directory: str | os.PathLike[str],
+    overwrite: bool,
+    writers: Writers,
+    content: Mapping[str, Any],
 ) -> None:
     earlier, path = check_free(kind, directory, overwrite, writers), Path(directory)
     path.mkdir(parents=True, exist_ok=True)

@@ -50,7 +50,9 @@ def grid(predictors: Sequence[Predictor], given: Mapping[str, Any], parameter: s
         # A combination that no animal had is left out. One that the user asked for is refused, later.
         cells, own = {tuple(cell.values()) for cell in x["columns"]}, table[list(x["columns"][0])].map(label)
         known = np.array([row in cells for row in own.itertuples(index=False, name=None)], bool)
-        strange = any(not set(own[name]) <= set(levels) for name, levels in x["levels"].items() if name in given)
+        strange = any(
+            not set(own[name]) <= set(levels) for name, levels in x["levels"].items() if name in given
+        )
         table = table[known] if known.any() and not strange else table
     return table.reset_index(drop=True)
 

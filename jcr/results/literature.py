@@ -39,10 +39,13 @@ _MODELS = {
 }
 
 
-
 def described(name: str) -> Description:
     """A model of a user's own goes by its name."""
     return _MODELS.get(name, Description(f"{name} model"))
+
+
+def is_built_in(name: object) -> bool:
+    return name in _MODELS
 
 
 def works() -> dict[str, str]:

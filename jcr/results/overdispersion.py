@@ -1,4 +1,4 @@
-"""A maximum likelihood fit with its variances multiplied by c-hat (Burnham and Anderson 2002, section 2.5)."""
+"""A maximum likelihood fit with its variances multiplied by c-hat (Burnham and Anderson 2002)."""
 
 from __future__ import annotations
 
@@ -65,7 +65,9 @@ def _summary(fit: Fit, c_hat: float) -> pd.DataFrame:
         plain = np.isclose(value - limits[0], z * sd) | np.isclose(limits[1] - value, z * sd)
     for side, limit in enumerate(limits):
         stretched = value + np.sqrt(c_hat) * (limit - value)
-        stretched = np.clip(stretched, np.where(limits[0] < 0, -np.inf, 0), np.where(limits[1] > 1, np.inf, 1))
+        stretched = np.clip(
+            stretched, np.where(limits[0] < 0, -np.inf, 0), np.where(limits[1] > 1, np.inf, 1)
+        )
         wider[side] = np.where(plain & (scales == "logit"), stretched, wider[side])
     return table.assign(sd=sd * np.sqrt(c_hat), lower=wider[0], upper=wider[1])
 

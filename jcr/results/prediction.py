@@ -40,12 +40,14 @@ def predictors_of(fits: Weighted, parameter: Any) -> list[Predictor]:
     known = [name for name in fits[0][0]._predictors if all(name in fit._predictors for fit, _ in fits)]
     if not isinstance(parameter, str) or parameter not in known:
         offer = f"It can predict {listing(known)}." if known else "It has no formulas."
-        raise InputError(f"This {'fit' if len(fits) == 1 else 'comparison'} cannot predict {parameter!r}. {offer}")
+        raise InputError(
+            f"This {'fit' if len(fits) == 1 else 'comparison'} cannot predict {parameter!r}. {offer}"
+        )
     return [fit._predictors[parameter] for fit, _ in fits]
 
 
 def predict(fits: Weighted, parameter: str, new: Any) -> pd.DataFrame:
-    """`new` with estimate, median, sd, lower and upper beside each row, averaged if there are several fits."""
+    """`new` with estimate, median, sd, lower and upper beside each row. Several fits are averaged."""
     predictors = predictors_of(fits, parameter)
     try:
         frame = grid(predictors, {}, parameter) if new is None else pd.DataFrame(new)
@@ -81,8 +83,8 @@ def predicted(
         result = np.column_stack([mean, mean * np.nan, sd, limits])
         if (covered < 1 - weighting.NEGLIGIBLE).any():
             doubts.append(
-                f"Models with up to {1 - covered.min():.0%} of the weight cannot estimate {parameter} in some "
-                "rows, and are left out of those averages."
+                f"Models with up to {1 - covered.min():.0%} of the weight cannot estimate {parameter} in "
+                "some rows, and are left out of those averages."
             )
     if np.isnan(result[:, 2]).any():
         doubts.append(
@@ -127,7 +129,9 @@ def _of_one(
     return result, np.isnan(result[:, 2]) & (np.minimum(result[:, 0], abs(1 - result[:, 0])) > _EDGE)
 
 
-def _read(frame: pd.DataFrame, predictor: Predictor, parameter: str, doubts: list[str]) -> dict[str, np.ndarray]:
+def _read(
+    frame: pd.DataFrame, predictor: Predictor, parameter: str, doubts: list[str]
+) -> dict[str, np.ndarray]:
     needed = [*predictor["levels"], *predictor["spans"]]
     if missing := [name for name in needed if name not in frame]:
         raise InputError(f"To predict {parameter}, the new values need a column for {listing(missing)}.")
@@ -146,7 +150,9 @@ def _read(frame: pd.DataFrame, predictor: Predictor, parameter: str, doubts: lis
                 f"Row {row + 1} has {name} '{shown(frame[name].iloc[row])}'. It must be a number."
             )
         if span is not None and (x.min() < span[0] or x.max() > span[1]):
-            doubts.append(f"The data have {name} from {span[0]:g} to {span[1]:g}. Beyond that, this is extrapolation.")
+            doubts.append(
+                f"The data have {name} from {span[0]:g} to {span[1]:g}. Beyond that, this is extrapolation."
+            )
     return values
 
 
@@ -182,9 +188,7 @@ def _from_draws(ordered: np.ndarray, settings: Mapping[str, Any]) -> np.ndarray:
     return np.stack([ordered.mean(0), np.median(ordered, axis=0), ordered.std(0, ddof=1), *limits], axis=1)
 
 
-def _from_point(
-    matrix: np.ndarray, point: np.ndarray, predictor: Predictor, level: float
-) -> np.ndarray:
+def _from_point(matrix: np.ndarray, point: np.ndarray, predictor: Predictor, level: float) -> np.ndarray:
     """The delta method, with limits that are symmetric on the scale of the link."""
     value = _inverse(matrix @ point, predictor)
     if predictor["link"] == "multinomial":  # the slope of each share's own logit

@@ -20,7 +20,9 @@ class Result(ABC):
 
         return plot(self, kind, **options)
 
-    def export(self, path: str | os.PathLike[str], table: str | None = None, *, overwrite: bool = False) -> None:
+    def export(
+        self, path: str | os.PathLike[str], table: str | None = None, *, overwrite: bool = False
+    ) -> None:
         """Write its tables to a .xlsx, .md, .tex or .csv file, as `jcr.export` does."""
         from jcr.results.export import export
 

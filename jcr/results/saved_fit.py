@@ -74,7 +74,10 @@ def read_fit(path: Path) -> dict[str, Any]:
             flat = {name: x.values.reshape(*x.shape[:2], -1) for name, x in stored.items()}
             fields["_draws"] = np.stack([flat[name][..., i] for name, i in content["places"]], axis=-1)
         if content.get("pointwise"):
-            with open(file := path / _POINTWISE, "rb") as stream, np.load(stream, allow_pickle=False) as arrays:
+            with (
+                open(file := path / _POINTWISE, "rb") as stream,
+                np.load(stream, allow_pickle=False) as arrays,
+            ):
                 fields["_pointwise"] = PointwiseLikelihood(**arrays, **content["pointwise"])
     except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{file} is missing or damaged: {error}") from None

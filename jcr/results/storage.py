@@ -29,7 +29,7 @@ _OPENERS: dict[str, Callable[[Path], Any]] = {
 
 
 def load(directory: str | os.PathLike[str]) -> Any:
-    """Open the fit, comparison, check or study that `--out`, `out=` or `save` wrote. No stored code is run."""
+    """Open the fit, comparison, check or study that `--out` or `save` wrote. No stored code is run."""
     path = Path(directory)
     for kind, open_ in _OPENERS.items():
         if (path / manifest(kind)).is_file():
@@ -38,5 +38,6 @@ def load(directory: str | os.PathLike[str]) -> Any:
             except (KeyError, IndexError, TypeError, AttributeError) as error:
                 raise InputError(f"{path / manifest(kind)} is damaged: {error!r}.") from None
     raise InputError(
-        f"{path} holds no saved fit or study, nor a comparison or a check. Give the directory that --out wrote."
+        f"{path} holds no saved fit or study, nor a comparison or a check. Give the directory that --out "
+        "wrote."
     )

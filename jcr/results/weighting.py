@@ -22,7 +22,11 @@ def combine(estimate: np.ndarray, se: np.ndarray, weights: np.ndarray) -> tuple[
         w, estimate = usable / covered[..., None], np.where(usable > 0, estimate, 0)
         mean = np.sum(w * estimate, axis=-1)
         variance = np.sum(w * (np.nan_to_num(se) ** 2 + (estimate - mean[..., None]) ** 2), axis=-1)
-        return mean, np.where(np.sum(w * np.isnan(se), axis=-1) < NEGLIGIBLE, np.sqrt(variance), np.nan), covered
+        return (
+            mean,
+            np.where(np.sum(w * np.isnan(se), axis=-1) < NEGLIGIBLE, np.sqrt(variance), np.nan),
+            covered,
+        )
 
 
 def limits(mean: float, sd: float, level: float, link: str, floor: float = 0) -> tuple[float, float]:

@@ -20,7 +20,18 @@ _FROM_PILOT = (
 )
 _COUNTS = ("marked", "N")
 _OCCASIONS = (4, 6, 8)
+_SIZES = {"N", "N_t", "expected_N", "marked", "site_mu", "density"}
 AFTER = "after"  # the covariate that marks the intervals with lower survival
+
+
+def _missing(name: str, what: str, example: float, pilot: Fit | None) -> str:
+    if pilot is None:
+        return f"A plan needs a guess at {name}: {what}, or a pilot fit."
+    return (
+        f"A plan needs a guess at {name}, and the pilot, a {pilot.model['model']} fit, has no estimate of "
+        f"it. Keep the pilot and add a guess, as in --guess {name}={example} ({what}), or use a pilot whose "
+        "model estimates it."
+    )
 
 
 class Guesses:
@@ -42,7 +53,12 @@ class Guesses:
         for name in (x for x in (self.fieldwork.effort, self.fieldwork.survival) if x and x not in _COUNTS):
             value = self.values.get(name)
             if not isinstance(value, Real) or not 0 <= float(value) <= 1:
-                raise InputError(f"A plan needs a guess at {name}: one number from 0 to 1, or a pilot fit.")
+                raise InputError(
+                    _missing(name, "one number from 0 to 1", 0.5, None if name in values else pilot)
+                )
+        if pilot is not None and "N" in self._takes.parameters and not self.values.keys() & _SIZES:
+            name = "N_t" if self._open else "N"
+            raise InputError(_missing(name, "the number of animals present", 200, pilot))
         if "N_t" in self.values and (
             "N" in self.values or not self._open or not isinstance(self.values["N_t"], Real)
         ):
@@ -52,6 +68,11 @@ class Guesses:
 
     def _learn(self, pilot: Fit) -> dict[str, Any]:
         """The pilot's medians or estimates: counts totalled, parameters averaged over groups and time."""
+        if pilot.status != "ok":
+            raise InputError(
+                f"The pilot fit has the status {pilot.status}, so it is no guide. Fit a simpler model to the "
+                "pilot's data, or leave the pilot out and give guesses, as in --guess N=200 --guess p=0.2."
+            )
         for message in pilot.warnings:
             warnings.warn(f"The pilot fit carries a warning: {message}", ResultWarning, stacklevel=4)
         table = pilot.summary()

@@ -80,6 +80,8 @@ def test_the_bootstrap_measures_overdispersion():
     assert row["replicates"] == 200
     assert row["p_value"] == 1 / 201
     assert any("compare models with c_hat" in text for text in result.warnings)
+    assert result.tables["deviances"]["deviance"].mean() == pytest.approx(row["mean_deviance"])
+    assert result.plot("bootstrap").axes[0].lines[-1].get_xdata()[0] == row["deviance"]
 
 
 def test_transients_are_caught_and_waic_is_exact():
@@ -97,6 +99,17 @@ def test_transients_are_caught_and_waic_is_exact():
     )
     waic = -10 * np.sum(special.logsumexp(each, 0) - np.log(len(each)) - each.var(0, ddof=1))
     assert result.fit.criteria["waic"] == pytest.approx(waic)
+    terms = result.fit.to_arviz().log_likelihood["histories"].values
+    np.testing.assert_allclose(terms.reshape(len(each), -1), each.repeat(5, axis=1), atol=1e-5)
+    assert jcr.compare([result.fit]).summary()["loo"][0] == pytest.approx(waic, abs=0.1)
+
+    caught = result.tables["cells"].query("statistic == 'catch by occasion'")
+    assert list(caught["observed"]) == list(5 * histories.sum(0)[1:])
+    drawn = {axes.get_title(): axes.lines[-1].get_xydata() for axes in result.plot().axes}
+    np.testing.assert_array_equal(drawn["catch by occasion"], caught[["expected", "observed"]])
+    assert (
+        result.plot("predictive").axes[0].lines[-1].get_xdata() == result.tables["predictive"]["observed"][0]
+    )
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,9 @@ def test_the_limits_of_a_count_are_marks_with_the_inflated_variance():
     assert (row["lower"], row["upper"]) == pytest.approx(limits(2.5 * 225))
 
 
-@pytest.mark.parametrize("row", [(60.0, np.nan, 60, 63), (60.4, 1.1, 60, 64), (70.0, 5.0, 61, 80), (90.0, 30, 62, np.nan)])
+@pytest.mark.parametrize(
+    "row", [(60.0, np.nan, 60, 63), (60.4, 1.1, 60, 64), (70.0, 5.0, 61, 80), (90.0, 30, 62, np.nan)]
+)
 def test_other_limits_widen_but_never_pass_the_animals_seen(row):
     wider = overdispersed(counts(*row), 4).summary().iloc[0]
     assert 60 <= wider["lower"] <= row[2]

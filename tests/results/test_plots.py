@@ -269,7 +269,9 @@ def test_states_and_classes_of_age_are_series_in_time(fit):
     figure = dataclasses.replace(fit, _table=table, _names=names).plot("rates")
     p, phi = figure.axes
     assert ticks(p.yaxis) == labels[4:]
-    assert [list(line.get_ydata()) for line in phi.lines] == table["estimate"][:4].to_numpy().reshape(2, 2).tolist()
+    assert [list(line.get_ydata()) for line in phi.lines] == table["estimate"][:4].to_numpy().reshape(
+        2, 2
+    ).tolist()
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["A", "B"]
 
 

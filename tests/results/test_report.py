@@ -49,7 +49,9 @@ def test_a_fits_report_is_whole_self_contained_and_keeps_labels_as_text(tmp_path
     fit = make_fit(groups=[HOSTILE], warnings=[HOSTILE], priors={HOSTILE: HOSTILE}, model={"model": HOSTILE})
     fit = dataclasses.replace(fit, tables={**fit.tables, HOSTILE: pd.DataFrame({HOSTILE: [HOSTILE]})})
     page, label = Page(fit, tmp_path), HOSTILE[:-1]
-    order = "answer warnings figure estimates further-figures further-tables data model making-it-again methods"
+    order = (
+        "answer warnings figure estimates further-figures further-tables data model making-it-again methods"
+    )
     assert list(page.sections) == [*order.split(), "references"]
     assert "script" not in page.tags
     assert "<script" not in fit._repr_html_()
@@ -121,7 +123,9 @@ def test_a_report_gives_the_answer_its_source_and_its_methods(tmp_path, undrawn)
     fit = jcr.fit("loglinear", jcr.read(tmp_path / "cars.csv", form="histories"), c_hat=1.5)
     page, row = Page(fit, tmp_path), fit.summary().iloc[0]
     limits = f"{row['lower']:,.0f} to {row['upper']:,.0f}"
-    assert f"estimated at {row['estimate']:,.0f} (95% confidence interval {limits})" in page.sections["answer"]
+    assert (
+        f"estimated at {row['estimate']:,.0f} (95% confidence interval {limits})" in page.sections["answer"]
+    )
     assert "<h1>Log-linear model: cars.csv</h1>" in page.source
     assert "hpd" not in " ".join(page.sections.values()).lower()
     assert "cars.csv --form histories --c-hat 1.5" in page.sections["making-it-again"]

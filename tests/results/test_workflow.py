@@ -65,7 +65,9 @@ def test_fits_are_ranked_as_their_models_would_be(fits):
 
 def test_averaged_predictions_follow_burnham_and_anderson(fits):
     c_hat, (b0, b1) = 2, fits["rain"].summary()["estimate"][-2:]
-    top, k, n = np.array([[x.criteria[y] for x in fits.values()] for y in ("log_likelihood", "parameters", "sample_size")])
+    top, k, n = np.array(
+        [[x.criteria[y] for x in fits.values()] for y in ("log_likelihood", "parameters", "sample_size")]
+    )
     w = special.softmax(top / c_hat - k * n / (n - k - 1))
     row, constant = np.array([1, 8.0]), fits["1"].summary().set_index("quantity").loc["phi"]
     phi = np.array([special.expit(b0 + 8 * b1), constant["estimate"]])

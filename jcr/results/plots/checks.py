@@ -51,7 +51,7 @@ def _cells_of_m_array(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def expected(figure: Picture, check: Check) -> None:
-    """Each count against its mean in data simulated from the fit, or else the m-array against its expectation."""
+    """Each count against its mean in data simulated from the fit. With none, the m-array's counts."""
     simulated = "cells" in check.tables
     table = check.tables["cells"] if simulated else _cells_of_m_array(check.tables["m_array"])
     parts = canvas.first(figure, list(table.groupby("statistic", sort=False)), canvas.MOST_PANELS, "panels")
@@ -66,13 +66,18 @@ def expected(figure: Picture, check: Check) -> None:
             axes.fill_between(x, (x - 2 * np.sqrt(x)).clip(0), x + 2 * np.sqrt(x), color="#EEEEEE", zorder=0)
         canvas.dots(axes, own["expected"], own["observed"], None)
         for which in "xy":  # on which counts large and small scatter alike
-            getattr(axes, f"set_{which}scale")("function", functions=(lambda x: np.sqrt(np.abs(x)), np.square))
+            getattr(axes, f"set_{which}scale")(
+                "function", functions=(lambda x: np.sqrt(np.abs(x)), np.square)
+            )
         ticks = np.unique([float(f"{x:.1g}") for x in np.round(top * np.linspace(0, 0.95, 6) ** 2)])
         axes.set(xticks=ticks, yticks=ticks, xlim=(0, top), ylim=(0, top))
     canvas.name_axes(made, "Expected count", "Observed count")
     if simulated:
         share = f"{100 * check.fit.settings['level']:g}%"  # type: ignore[union-attr]
-        canvas.note(figure, f"Each point is one count in the data. Grey: where {share} of the fit's simulations put it.")
+        canvas.note(
+            figure,
+            f"Each point is one count in the data. Grey: where {share} of the fit's simulations put it.",
+        )
     else:
         canvas.note(
             figure,
@@ -100,8 +105,8 @@ def predictive(figure: Picture, check: Check) -> None:
     share = f"{100 * check.fit.settings['level']:g}%"  # type: ignore[union-attr]
     canvas.note(
         figure,
-        f"Point: the data. Grey: the mean and central {share} of data simulated from the fit. A table, such as "
-        "the m-array, is measured by its distance from what is expected.",
+        f"Point: the data. Grey: the mean and central {share} of data simulated from the fit. A table, such "
+        "as the m-array, is measured by its distance from what is expected.",
     )
 
 

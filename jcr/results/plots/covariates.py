@@ -23,7 +23,9 @@ def sloped(fits: Weighted) -> list[str]:
     shared = [name for name in fits[0][0]._predictors if all(name in fit._predictors for fit, _ in fits)]
     every = {name: predictors_of(fits, name) for name in shared}
     found = [
-        name for name, own in every.items() if grids.numbers(own) and all(x["link"] != "multinomial" for x in own)
+        name
+        for name, own in every.items()
+        if grids.numbers(own) and all(x["link"] != "multinomial" for x in own)
     ]
     return sorted(found, key=lambda name: name not in ("phi", "survival", "density"))
 
@@ -32,7 +34,10 @@ def _without_random_effects(predictor: grids.Predictor) -> grids.Predictor:
     random = [name.partition("[")[0].endswith("_random") for name, _ in predictor["quantities"]]
     if not any(random):
         return predictor
-    kept = {key: [x for x, drop in zip(predictor[key], random, strict=True) if not drop] for key in ("columns", "quantities")}
+    kept = {
+        key: [x for x, drop in zip(predictor[key], random, strict=True) if not drop]
+        for key in ("columns", "quantities")
+    }
     used = {name for column in kept["columns"] for name in column}
     return {**predictor, **kept, "levels": {k: x for k, x in predictor["levels"].items() if k in used}}
 
@@ -45,7 +50,7 @@ def curves(
     at: Mapping[str, Any] | None = None,
     unit: str | None = None,
 ) -> None:
-    """Over the covariate's range in the data, or the values that `at` gives it, a curve for each other level."""
+    """A curve for each level of the other variables, over the covariate's range or its values in `at`."""
     fits, offered = result._weighted(), sloped(result._weighted())
     if not isinstance(at := {} if at is None else at, Mapping):
         raise InputError('at maps variables to their values, as in at={"sex": "female"}.')
@@ -66,13 +71,18 @@ def curves(
     # An occasion's own covariates change with it, and add nothing to its name.
     apart = [name for name in others if frame[name].nunique() > 1 and (name in at or name not in spans)]
     every = list(table.groupby(apart, sort=False)) if apart else [((), table)]
-    series = {", ".join(map(shown, key)): own for key, own in canvas.first(figure, every, canvas.MOST_PANELS, "curves")}
+    series = {
+        ", ".join(map(shown, key)): own
+        for key, own in canvas.first(figure, every, canvas.MOST_PANELS, "curves")
+    }
     together, legend = len(series) <= _MOST_BANDS, ", ".join(map(shown, apart))
     titles = [""] if together else [f"{legend}: {name}" for name in series]
     made, handles = canvas.panels(figure, titles, sharex=True, sharey=True), {}
     for i, (name, own) in enumerate(series.items()):
         axes, look, own = made[0 if together else i], canvas.style(i * together), own.sort_values(along)
-        axes.fill_between(own[along], own["lower"], own["upper"], color=look["color"], alpha=0.18, linewidth=0)
+        axes.fill_between(
+            own[along], own["lower"], own["upper"], color=look["color"], alpha=0.18, linewidth=0
+        )
         handles[name] = axes.plot(own[along], own["estimate"], **look | {"marker": "", "linewidth": 1.8})[0]
         axes.margins(x=0)
     fit = fits[0][0]
@@ -86,6 +96,8 @@ def curves(
     if held := [name for name in others if frame[name].nunique() == 1]:
         values = (f"{x:.4g}" if isinstance(x := frame[name].iloc[0], float) else shown(x) for name in held)
         canvas.note(figure, f"For {listing(map('{} = {}'.format, held, values))}.")
-    canvas.note(figure, "Random effects are at 0." * any(x is not y for x, y in zip(whole, predictors, strict=True)))
+    canvas.note(
+        figure, "Random effects are at 0." * any(x is not y for x, y in zip(whole, predictors, strict=True))
+    )
     for message in doubts:
         canvas.note(figure, message.replace("Rows with no sd", "Stretches with no band"))

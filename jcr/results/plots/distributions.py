@@ -106,7 +106,9 @@ def _sampled(
 
 def trace(figure: Picture, fit: Fit, quantity: Choice = None, group: Choice = None) -> None:
     """Each chain's path. The default is N and the three other parameters with the fewest effective draws."""
-    table, draws = _sampled(fit, quantity, group, ("N", "density", "p", "c", "phi", "survival", "g0", "sigma", "site_sd"))
+    table, draws = _sampled(
+        fit, quantity, group, ("N", "density", "p", "c", "phi", "survival", "g0", "sigma", "site_sd")
+    )
     chosen = list(range(len(table)))
     if quantity is None and len(table) > 4:
         sizes = np.flatnonzero(table["quantity"] == "N")[-1:].tolist()

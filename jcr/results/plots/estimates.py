@@ -115,7 +115,7 @@ def _in_time(fit: Fit, name: str, indices: list[tuple]) -> tuple[timeline.Timeli
 
 
 def _look(group: str, groups: list[str]) -> int:
-    """A series keeps its colour in every panel, and what the groups share is grey. A new one joins `groups`."""
+    """A series keeps its colour in every panel, and a shared one is grey. A new one joins `groups`."""
     if group and group not in groups:
         groups.append(group)
     return groups.index(group) if group else (len(canvas.COLOURS) - 1) * bool(groups)
@@ -125,7 +125,11 @@ def _along(
     figure: Picture, axes: Axes, fit: Fit, name: str, part: pd.DataFrame, groups: list[str]
 ) -> dict[str, Any]:
     """Over time or sites: one series for each group, and for each state or class of age within it."""
-    room, indices, timed = 5.2 if len(groups) > 1 else 6.4, list(part["at"]), isinstance(part["at"].iloc[0][-1], int)
+    room, indices, timed = (
+        5.2 if len(groups) > 1 else 6.4,
+        list(part["at"]),
+        isinstance(part["at"].iloc[0][-1], int),
+    )
     if timed:
         time, position = _in_time(fit, name, indices)
         time.label(axes, room)
@@ -136,7 +140,10 @@ def _along(
         axes.set(xlabel="Site", xlim=(-0.5, len(labels) - 0.5))
         step, within = 1, [""] * len(part)
     every = list(part.assign(x=position, within=within).groupby(["group", "within"], sort=False))
-    series, handles = canvas.first(figure, every, canvas.MOST_SERIES, "series" if any(within) else "groups"), {}
+    series, handles = (
+        canvas.first(figure, every, canvas.MOST_SERIES, "series" if any(within) else "groups"),
+        {},
+    )
     for i, (key, own) in enumerate(series):
         at, title = own["x"] + step * canvas.dodge(i, len(series)), ", ".join(filter(None, map(shown, key)))
         look = _look(title if any(within) else str(key[0]), groups)

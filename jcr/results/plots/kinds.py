@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from jcr.errors import InputError
 from jcr.results.plots import (
+    checks,
+    covariates,
     distributions,
     estimates,
     planning,
+    ranking,
     rows,
     scenarios,
     sensitivity,
@@ -23,6 +26,8 @@ from jcr.results.plots import (
 )
 
 if TYPE_CHECKING:
+    from jcr.results.check import Check
+    from jcr.results.comparison import Comparison
     from jcr.results.fit import Fit
     from jcr.results.study import Study
 
@@ -46,13 +51,16 @@ def kinds_of(result: Any) -> tuple[Any, Kinds]:
         return result, {"planning": planning.curves}
     if isinstance(result, pd.DataFrame) and sensitivity.is_sensitivity(result):
         return result, {"sensitivity": sensitivity.sensitivity}
-    result = result.fits if kind_of(result) == "comparison" else result
+    if kind_of(result) == "comparison":
+        return result, _of_comparison(result)
+    if kind_of(result) == "check":
+        return result, _of_check(result)
     fits = list(result.values()) if isinstance(result, Mapping) else result
     if isinstance(fits, list | tuple) and fits and all(kind_of(fit) == "fit" for fit in fits):
         named = {str(name): fit for name, fit in result.items()} if isinstance(result, Mapping) else None
         return named or several.labelled(fits), _of_several(fits)
     raise InputError(
-        "plot takes a fit, a study, a plan, a comparison, a list or dict of fits, or the table from "
+        "plot takes a fit, a study, a plan, a comparison, a check, a list or dict of fits, or the table from "
         f"jcr.sensitivity, with at least one row. This {type(result).__name__} is none of those."
     )
 
@@ -65,6 +73,7 @@ def _of_fit(fit: Fit) -> Kinds:
     names = set(rows.estimated(fit))
     held = {name for name, table in fit.tables.items() if len(table)}
     sampled = bool(names) and fit._draws is not None
+    sloped = covariates.sloped(fit._weighted()) if names else []
     offered: list[tuple[str, Callable[..., None], Any]] = [
         ("moves", states.moves, "psi" in names),
         ("survival", states.survival, "survived" in names),
@@ -72,7 +81,9 @@ def _of_fit(fit: Fit) -> Kinds:
         ("sequence", tables.sequence, names and "sequence" in held),
         ("abundance", estimates.abundance, "N_t" in names),
         ("posterior", distributions.posterior, _has_posterior(fit)),
+        ("covariate", covariates.curves, sloped and rows.main_quantity(rows.estimated(fit)) in sloped),
         ("estimates", estimates.estimates, names),
+        ("covariate", covariates.curves, sloped),
         ("rates", estimates.rates, names & set(estimates.RATES)),
         ("sites", estimates.sites, "N_site" in names),
         ("heatmap", space.heatmap, "N_site_t" in names | held),
@@ -84,6 +95,32 @@ def _of_fit(fit: Fit) -> Kinds:
         ("trace", distributions.trace, sampled),
         ("density", distributions.density, sampled),
         ("correlation", distributions.correlation, sampled and len(fit._table) > 1),
+    ]
+    return {kind: draw for kind, draw, possible in offered if possible}
+
+
+def _of_comparison(comparison: Comparison) -> Kinds:
+    found: Kinds = {"ranking": ranking.ranking}
+    if comparison._averaged is not None and comparison._averaged["estimate"].notna().any():
+        found["averaged"] = ranking.averaged
+        found |= {"covariate": covariates.curves} if covariates.sloped(comparison._weighted()) else {}
+    if any(map(rows.estimated, comparison.fits.values())):
+        found |= {kind: _of_its_fits(draw) for kind, draw in _of_several(comparison.fits.values()).items()}
+    return found
+
+
+def _of_its_fits(draw: Callable[..., None]) -> Callable[..., None]:
+    return wraps(draw)(lambda figure, comparison, **options: draw(figure, comparison.fits, **options))
+
+
+def _of_check(check: Check) -> Kinds:
+    held = {name for name, table in check.tables.items() if len(table)}
+    offered: list[tuple[str, Callable[..., None], Any]] = [
+        ("expected", checks.expected, "cells" in held or checks.has_m_array(check)),
+        ("predictive", checks.predictive, "predictive" in held),
+        ("bootstrap", checks.bootstrap, "deviances" in held),
+        ("tests", checks.tests, "tests" in held and check.tables["tests"]["df"].any()),
+        ("captures", estimates.captures, True),
     ]
     return {kind: draw for kind, draw, possible in offered if possible}
 

@@ -49,7 +49,11 @@ def ranking(figure: Picture, comparison: Comparison) -> None:
 
 
 def averaged(
-    figure: Picture, comparison: Comparison, quantity: Choice = None, group: Choice = None, unit: str | None = None
+    figure: Picture,
+    comparison: Comparison,
+    quantity: Choice = None,
+    group: Choice = None,
+    unit: str | None = None,
 ) -> None:
     canvas.note(figure, f"Averaged over {len(comparison._weighted())} models.")
     estimates.estimates(figure, comparison._overall(), quantity, group, unit)

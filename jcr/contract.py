@@ -183,7 +183,7 @@ class Findings(NamedTuple):
     quantities: Sequence[Quantity]
     summary: Summary
     draws: np.ndarray | None = None  # (chains × draws, quantities)
-    values: Values | None = None  # with the same leading axis, or with none at a maximum
+    values: Values | None = None  # with the same leading axis
     flags: tuple[np.ndarray, ...] = ()  # from maximum likelihood: what is confounded, and at a boundary
     sample: Sample | None = None
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jcr.analysis import commands
-from jcr.analysis.fit import adjusted, as_columns, check_c_hat, solve
+from jcr.analysis.fit import adjusted, as_columns, check_c_hat, shared_estimates, solve
 from jcr.analysis.origin import asked_of, data_of, likelihood_of, model_of, same_data
 from jcr.core.model import Model, Problem
 from jcr.data.sources import resolve
@@ -73,8 +73,10 @@ def compare(
             listed = dict.fromkeys(problems, listed[""])
         _check_problems(problems)
         check_c_hat(c_hat, settings[0].method)
-        for name, problem in problems.items():
-            fits[name] = solve(problem, data, seed, asked_of(listed[name]), read)
+        for (name, problem), estimate in zip(
+            problems.items(), shared_estimates([*problems.values()]), strict=True
+        ):
+            fits[name] = solve(problem, data, seed, asked_of(listed[name]), read, estimate)
             _check_criteria(name, fits[name])
         _check_fits(fits, None, [])
         notes = data.notes

@@ -88,14 +88,28 @@ def adjusted(result: Fit, c_hat: float | None) -> Fit:
 
 
 def solve(
-    problem: Problem, data: Any, seed: int, asked: Mapping[str, str] | None = None, read: Any = None
+    problem: Problem,
+    data: Any,
+    seed: int,
+    asked: Mapping[str, str] | None = None,
+    read: Any = None,
+    estimate: Estimate | None = None,
 ) -> Fit:
     """Estimate and review a prepared problem, raising no warning.
 
     `asked` has the model's options, and `read` the data, as they were before the two were matched.
     """
-    result = as_fit(problem, estimate_of(problem, seed), data, seed, asked or {})
+    result = as_fit(problem, estimate or estimate_of(problem, seed), data, seed, asked or {})
     return replace(result, _inputs=(problem.estimator.model, data if read is None else read))
+
+
+def shared_estimates(problems: Sequence[Problem]) -> list[Estimate | None]:
+    """The maxima of those problems that one compiled program can find together."""
+    if problems[0].estimator.settings.method != "ml" or problems[0].estimator.bound is None:
+        return [None] * len(problems)
+    from jcr.methods.nested import through_one_program
+
+    return [None if x is None else x[1](estimate_of(x[0], 0)) for x in through_one_program(problems)]
 
 
 def estimate_of(problem: Problem, seed: int) -> Estimate:

@@ -117,13 +117,23 @@ def _review(form: str, bound: Bound, findings: Findings) -> Review:
             f"With p and {form} both by time, the first and the last growth are confounded with the first "
             "and the last p. The priors decide them, unless those p are fixed."
         )
-    if form == "growth" and findings.values is not None:
-        rates = bound.rates({name: jnp.atleast_2d(x).mean(axis=0) for name, x in findings.values.items()})
-        if len(short := np.flatnonzero(np.any(rates["growth"] < rates["phi"], axis=0))):
-            found.append(
-                f"growth is below phi in interval {listing(short + 1)}, which would need fewer than no "
-                "recruits. The form with recruitment cannot do that."
-            )
+    growth, phi = (
+        [(findings.quantities[i], findings.summary.estimate[i]) for i in findings.rows(x)]
+        for x in ("growth", "phi")
+    )
+    short = [
+        a.title
+        for a, x in growth
+        if any(
+            x < y and len({a.index, b.index} - {()}) < 2 and len({a.group, b.group} - {None}) < 2
+            for b, y in phi
+        )
+    ]
+    if short:
+        found.append(
+            f"{listing(short)} is below phi, which would need fewer than no recruits. The form with recruitment "
+            "cannot do that."
+        )
     return Review(found)
 
 

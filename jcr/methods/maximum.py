@@ -83,17 +83,20 @@ class MaximumLikelihood(Method):
             + family.size.log_likelihood(evidence, chance, rates, x[self._size :]).sum()
         )
 
-    def maximise(
-        self, evidence: Evidence, evaluations: Any = _EVALUATIONS, quick: bool = False
-    ) -> optimise.Maximum:
-        """The highest of the maxima found from each of the family's starts."""
+    def starts(self, evidence: Evidence) -> list[Array]:
         bound, size = self.bound, self.bound.family.size
-        starts = [
+        return [
             jnp.concatenate(
                 [bound.start(guess, False), *([] if size is None else [size.start(evidence, guess)])]
             )
             for guess in bound.family.guess(evidence)
         ]
+
+    def maximise(
+        self, evidence: Evidence, evaluations: Any = _EVALUATIONS, quick: bool = False
+    ) -> optimise.Maximum:
+        """The highest of the maxima found from each of the family's starts."""
+        starts = self.starts(evidence)
         climb = partial(
             optimise.maximise, partial(self.objective, evidence), evaluations=evaluations, quick=quick
         )
@@ -114,18 +117,21 @@ class MaximumLikelihood(Method):
             found |= family.latent.expected(evidence.counts, rates, found)
         return {block.key: found[block.key] for block in family.derived if block.key in found}
 
+    def report(self, values: Values | None, census: Census) -> Array:
+        return self.bound.report(values, census)
+
+    def outputs(self, evidence: Evidence, x: Array) -> Array:
+        return self.report(self.values(x), _field(self.expected(evidence, x), "value"))
+
     def estimate(self, key: Array, statistics: Evidence, attempt: Array) -> Estimate:
         bound, family, study = self.bound, self.bound.family, self.settings.study
         objective = partial(self.objective, statistics)
-
-        def outputs(x: Array) -> Array:
-            return bound.report(self.values(x), _field(self.expected(statistics, x), "value"))
 
         top = self.maximise(statistics, _EVALUATIONS * 10**attempt)
         curved, counts = optimise.curvature(objective, top.point), self.expected(statistics, top.point)
         # What may stop at a boundary is the number never seen, and not the count that includes it.
         known, least = (self._of_counts(_field(counts, name)) for name in ("known", "least"))
-        slopes, value = jax.jacfwd(lambda x: (outputs(x),) * 2, has_aux=True)(top.point)
+        slopes, value = jax.jacfwd(lambda x: (self.outputs(statistics, x),) * 2, has_aux=True)(top.point)
         errors = optimise.standard_errors(
             lambda x: value - known + slopes @ (x - top.point), top.point, curved
         )
@@ -167,7 +173,7 @@ class MaximumLikelihood(Method):
 
     def _of_counts(self, census: Census) -> Array:
         """A census in the places of the counts, and 0 elsewhere."""
-        return jnp.where(self._linked("count"), self.bound.report(None, census), 0)
+        return jnp.where(self._linked("count"), self.report(None, census), 0)
 
     def _noise(self, counts: dict[str, Expected]) -> Array:
         """How each quantity moves with one sd of each count that varies even with the parameters known."""
@@ -179,7 +185,7 @@ class MaximumLikelihood(Method):
             spread = {
                 name: counts[name].value + jnp.sqrt(counts[name].variance) * x for name, x in shifts.items()
             }
-            return self.bound.report(None, _field(counts, "value") | spread)
+            return self.report(None, _field(counts, "value") | spread)
 
         slopes = jax.tree.leaves(jax.jacfwd(moved)(uncertain))
         return jnp.concatenate([x.reshape(len(x), -1) for x in slopes], axis=1)
@@ -206,9 +212,7 @@ class MaximumLikelihood(Method):
         own = self._linked("count") & np.array(
             [q.group in groups or len(groups) == 1 for q in self.quantities]
         )
-        limits = (
-            self.bound.report(None, _field(counts, "value") | {"N": seen + jnp.exp(x)}) for x in found[:2]
-        )
+        limits = (self.report(None, _field(counts, "value") | {"N": seen + jnp.exp(x)}) for x in found[:2])
         lower, upper = (jnp.where(own, x, y) for x, y in zip(limits, wald, strict=True))
         return lower, upper, found.converged.all()
 
@@ -218,7 +222,6 @@ class MaximumLikelihood(Method):
             statistics,
             self.quantities,
             estimate.summary,
-            values=top.values,
             flags=(top.confounded, top.at_boundary),
             sample=sample,
         )

@@ -72,6 +72,10 @@ class Coding(ABC):
         """The mean of draws, taken on the scale of the link where values are not on it already."""
         return values.mean(axis=0)
 
+    def on_links(self, cells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray | None]:
+        """The matrices from the coordinates of maximum likelihood to these cells' links, and to any coefficients."""
+        raise NotImplementedError
+
     def exchanged(self, values: Float[Array, " value"], a: int) -> Float[Array, " value"]:
         """The values with the two positions of an axis exchanged."""
         raise NotImplementedError

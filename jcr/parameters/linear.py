@@ -159,6 +159,14 @@ class Linear(Coding):
     def from_links(self, x: Array) -> Array:
         return self._assemble(x, x[:0], x[:0])
 
+    def on_links(self, cells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
+        shape, width = self.cells.free.shape, self._rows.shape[1]
+        rows, by_cell = (
+            np.broadcast_to(self._rows, (shape[0], width)),
+            np.broadcast_to(self._cells, (*shape[1:], width)),
+        )
+        return rows[cells[0]] * by_cell[cells[1:]], self.design.to_user
+
     def from_user(self, coefficients: Array, standard: Array, sds: Array) -> Array:
         """The values, from coefficients in the user's units and standard normal random effects."""
         return self._assemble(np.linalg.inv(self.design.to_user) @ coefficients, standard, sds)

@@ -57,10 +57,15 @@ class _Classes(Coding):
             return summed
         return totals(self._narrow.ravel() % (self.count + 1), summed, self.count + 1)[:-1]
 
+    @property
+    def first_cells(self) -> np.ndarray:
+        """The flat position of one cell of each class."""
+        classes, first = np.unique(self.index, return_index=True)
+        return first[classes >= 0]
+
     def from_cells(self, x: Array) -> Array:
         """The values, from an array on the axes in which each class has one cell in a stratum."""
-        classes, first = np.unique(self.index, return_index=True)
-        return x.ravel()[first[classes >= 0]]
+        return x.ravel()[self.first_cells]
 
     def expand(self, values: Array, animals: Animals | None = None) -> Array:
         x, cells = self._look_up(values, self._narrow), self.cells
@@ -104,6 +109,9 @@ class Means(_Classes):
 
     def from_links(self, x: Array) -> Array:
         return self._link.value(x)
+
+    def on_links(self, cells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, None]:
+        return np.eye(self.size)[self.index[cells]], None
 
     def mean_on_link(self, values: Array) -> Array:
         linear = self._link.linear(values)

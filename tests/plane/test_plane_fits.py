@@ -13,7 +13,7 @@ from plane.surveys import once, prepared, read
 import jcr
 from jcr.processes.plane.encounters import first_come
 from jcr.reviews import plane_support
-from jcr.studies.guesses import guesses_for
+from jcr.studies.plane_guesses import guesses_for
 
 
 @cache

@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
     from jcr.bound import Bound
 
-Rates: TypeAlias = "dict[str, Array]"  # each parameter on its axes
-Values: TypeAlias = "dict[str, Array]"  # each parameter's flat vector of distinct values or coefficients
-Census: TypeAlias = "dict[str, Array]"  # counts of animals, such as N, and other hidden things, by group
+Rates: TypeAlias = dict[str, "Array"]  # each parameter on its axes
+Values: TypeAlias = dict[str, "Array"]  # each parameter's flat vector of distinct values or coefficients
+Census: TypeAlias = dict[str, "Array"]  # counts of animals, such as N, and other hidden things, by group
 
 
 class Evidence(NamedTuple):

@@ -60,6 +60,8 @@ class CaptureList:
             return f"animal {shown(self.ids[row])}"
         marks = np.where(self.occasions["sampled"], "0", ".")
         marks[self.occasion[self.row == row]] = "1"
+        if self._died is not None:
+            marks = np.char.add(marks, np.where(np.arange(len(marks)) == self._died[row], "1", "0"))
         return f"row {row + 1 if self._lines is None else self._lines[row]} (history {shown(''.join(marks))})"
 
     def select(self, mask: ArrayLike) -> Self:

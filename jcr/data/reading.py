@@ -20,12 +20,13 @@ from jcr.data.forms.counts import read_counts
 from jcr.data.forms.dates import readings
 from jcr.data.forms.histories import read_histories
 from jcr.data.forms.inp import looks_like_inp, read_inp
-from jcr.data.forms.matrix import possible_occasions, read_matrix
+from jcr.data.forms.matrix import read_matrix
 from jcr.data.forms.occasions import read_occasions, with_listed
 from jcr.data.forms.recognition import recognised
 from jcr.data.forms.records import read_records
 from jcr.data.forms.removal import pass_columns, read_removal
 from jcr.data.forms.roles import candidates, forms_named, named
+from jcr.data.forms.series import families
 from jcr.data.forms.sites import read_sites
 from jcr.data.options import (
     YES_ROLES,
@@ -215,7 +216,7 @@ def _expected(table: Table) -> tuple[str, Table]:
     options = table.options
     if options.expects == "removal" and options.form is None and not forms_named(table.names, options):
         with suppress(InputError):
-            if pass_columns(table) or not possible_occasions(table, table.names):
+            if pass_columns(table) or not families(table, table.names):
                 return recognised(replace(table, options=replace(options, form="removal")))
     form, table = recognised(table)
     return form, replace(table, options=_paired(table.options)) if form in ("histories", "matrix") else table

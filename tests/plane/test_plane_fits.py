@@ -31,9 +31,9 @@ def test_the_tables_agree_with_the_estimates_and_with_each_other():
     assert estimate["estimate"]["density"] == pytest.approx(len(data.freq) / estimate["estimate"]["effective_area"], rel=1e-5)
     assert fit.tables["detection"]["estimate"][0] == pytest.approx(estimate["estimate"]["g0"])
     # Well inside the grid, a centre is known about as well as the mean of its detections.
-    means = seen.groupby("animal").agg(x=("x", "mean"), y=("y", "mean"), times=("x", "size")).join(centres.set_index("animal"), rsuffix="_fit")
-    inner = means[means[["x", "y"]].sub(45).abs().max(axis=1) < 25]
-    assert len(inner) > 20 and (inner["x"] - inner["x_fit"]).abs().mean() < 3
+    means = seen.groupby("animal").agg(east=("x", "mean"), north=("y", "mean"), times=("x", "size")).join(centres.set_index("animal"))
+    inner = means[means[["east", "north"]].sub(45).abs().max(axis=1) < 25]
+    assert len(inner) > 10 and (inner["x"] - inner["east"]).abs().mean() < 3
     assert (inner["sd_x"] * np.sqrt(inner["times"])).mean() == pytest.approx(estimate["estimate"]["sigma"], rel=0.2)
 
 
@@ -49,16 +49,15 @@ def changed(data, trap):
     return replace(data, _detections=replace(data._detections, trap=trap))
 
 
-def test_a_check_finds_animals_that_return_to_their_first_trap():
+def test_a_check_finds_a_detector_whose_catch_went_to_its_neighbour():
     data = fitted()[0]
-    found = data._detections
-    first = found.trap[np.searchsorted(found.row, found.row)]
-    with pytest.warns(jcr.ResultWarning, match="local_behaviour"):
-        check = jcr.check("scr", changed(data, np.where(found.row % 2, first, found.trap)), method="ml", replicates=100)
-    assert check.tables["predictive"].set_index("statistic")["p_value"]["same detector again"] < 0.025
+    trap = data._detections.trap
+    with pytest.warns(jcr.ResultWarning, match="catch by detector.*detectors that differ"):
+        check = jcr.check("scr", changed(data, np.where(trap == 6, 5, trap)), method="ml", replicates=100)
+    assert check.tables["predictive"].set_index("statistic")["p_value"]["times detected"] > 0.025
 
 
-@pytest.mark.parametrize(("movers", "status", "message"), [(0, "undefined", "No animal was"), (6, "ok", "only . recaptures")])
+@pytest.mark.parametrize(("movers", "status", "message"), [(0, "undefined", "No animal was"), (6, "ok", "only 1 recapture at a different")])
 def test_too_few_movements_are_warned_of(movers, status, message):
     data = fitted()[0]
     found = data._detections

@@ -42,9 +42,11 @@ if _TYPE_CHECKING:
     from jcr.families.movement import Movement
     from jcr.families.multisite import Multisite
     from jcr.families.multistate import Multistate
+    from jcr.families.open_scr import OpenSCR
     from jcr.families.pradel import Pradel
     from jcr.families.removal import Removal
     from jcr.families.robust import Robust
+    from jcr.families.scr import SCR
     from jcr.results.export import export
     from jcr.results.fit import Fit
     from jcr.results.plots import plot
@@ -80,6 +82,7 @@ _HOMES = {
 
 __all__ = [
     "CJS",
+    "SCR",
     "Bailey",
     "Captures",
     "Chao",
@@ -99,6 +102,7 @@ __all__ = [
     "Movement",
     "Multisite",
     "Multistate",
+    "OpenSCR",
     "Petersen",
     "Pradel",
     "Program",

@@ -81,6 +81,7 @@ class Lives(NamedTuple):
     site: Int[Array, "animal occasion"] | None = None
     hidden: Any = None  # what the family's `Latent.count` reads
     died: Int[Array, " animal"] | None = None  # as in `Sample`
+    detections: Int[Array, "animal occasion trap"] | None = None
 
 
 class Process(Protocol):
@@ -186,6 +187,7 @@ class Findings(NamedTuple):
     values: Values | None = None  # with the same leading axis
     flags: tuple[np.ndarray, ...] = ()  # from maximum likelihood: what is confounded, and at a boundary
     sample: Sample | None = None
+    maximum: tuple[np.ndarray, np.ndarray] | None = None  # its coordinates, and a root of their covariance
 
     def rows(self, name: str) -> np.ndarray:
         return np.flatnonzero([quantity.name == name for quantity in self.quantities])
@@ -225,6 +227,8 @@ class Family:
             flat counts as a parameter, has no estimate, and is for its review to explain.
         given_seen: Its DIC is that of the histories given that each animal was seen, at the mean on the
             scale of the links, as an exact sum's is. It has no WAIC, so animals that are alike are pooled.
+        repeats: Animals often share a history, so that the deviance can measure fit. If not, a fit by
+            maximum likelihood is checked by the `features`.
         at_once: The draws whose counts may be in memory together.
     """
 
@@ -254,6 +258,7 @@ class Family:
     confounding: Callable[[Bound, Findings], str] = lambda bound, findings: ""
     identified: bool = False
     given_seen: bool = False
+    repeats: bool = True
     at_once: int | None = None
 
 

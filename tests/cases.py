@@ -13,6 +13,7 @@ class Case(NamedTuple):
     )
     options: dict = {}  # noqa: RUF012
     fitted: bool = True  # False if a row of the same family is fitted already
+    listed: bool = True  # False if its histories are too many to list, so that its own tests must do so
 
     @property
     def design(self):
@@ -27,6 +28,16 @@ MARKED = {"occasions": 4, "marked": 600, "loss": 0.05}
 AGED = {"groups": {"stage": ["young", "adult"]}, "initial_age": "stage", "age_classes": [0, 1]}
 BY_AGE = {"initial_age": "stage", "age_classes": [0, 1]}
 GAPS = {"intervals": [1, 2, 0.5]}
+
+TRAPPED = {
+    "traps": 16,
+    "trap_spacing": 30,
+    "density": 60,
+    "g0": 0.3,
+    "sigma": 20,
+    "buffer": 80,
+    "spacing": 16,
+}
 
 CASES = {
     "closed": Case(
@@ -126,5 +137,9 @@ CASES = {
     "pradel": Case("pradel", OPEN | GAPS | {"loss": 0.1, "recruitment": 0.3}, {"recruitment": "~1"} | GAPS),
     "removal": Case(
         "removal", {"occasions": 4, "N": 3000, "p": 0.35, "covariates": {"effort": [2, 1, 1, 3]}}
+    ),
+    "scr": Case("scr", TRAPPED | {"occasions": 4, "loss": 0.05}, listed=False),
+    "open-scr": Case(
+        "open-scr", TRAPPED | {"periods": [2, 2], "phi": 0.7}, {"periods": [2, 2]}, False, False
     ),
 }

@@ -28,7 +28,7 @@ def test_every_model_has_a_row_and_a_public_class():
     assert {cls._name for cls in classes if hasattr(cls, "_methods")} == set(MODEL_CLASSES.values())
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.listed])
 def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
     """At arbitrary parameters, for animals of the last group that are marked on the first two occasions."""
     case = CASES[name]
@@ -59,7 +59,7 @@ def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
         lives = jax.jit(
             lambda herd: bound.family.process.draw(jax.random.key(0), rates(bound.animals(marked)), herd)
         )(herd)
-        caught, lost, site, _, died = jax.tree.map(np.asarray, lives)
+        caught, lost, site, _, died, _ = jax.tree.map(np.asarray, lives)
         drawn = marked.rows(first)._replace(histories=caught, lost=lost, site=site, died=died)
         sample = distinct(drawn.rows(caught.any(axis=1)))
         each = sample._replace(freq=np.ones(len(sample.freq)))

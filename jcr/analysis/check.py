@@ -139,10 +139,13 @@ def _simulate(
     settings, layout = estimator.settings, estimator.layout
     if settings.method == "exact":
         raise InputError("The exact method makes no draws to simulate from. Check with hmc or gibbs.")
-    if settings.method == "ml" and layout.covariates:
+    refitted = settings.method == "ml" and estimator.bound.family.repeats
+    if refitted and layout.covariates:
         reason = "With covariates of individuals every history is unique, so the deviance cannot measure fit."
         return None, {}, [f"{reason} Bootstrap the model without them, or use hmc for predictive checks."]
-    cells = int(sample.freq.sum()) * layout.occasions
+    cells = (
+        int(sample.freq.sum()) * layout.occasions * (len(layout.survey.traps.names) if layout.survey else 1)
+    )
     most = min(_MOST_WORK // cells, _MOST_KEPT // (len(layout.groups) * layout.occasions**2)) * (
         cells <= _MOST_CELLS
     )
@@ -159,8 +162,9 @@ def _simulate(
         return fit, {}, [*doubts, f"Nothing was simulated, because the fit's status is {fit.status}."]
     with jax.enable_x64(True):
         key = jax.random.fold_in(jax.random.key(np.uint32(seeds[1]), impl="threefry2x32"), estimator.attempts)
-        how = Replicator(estimator.bound, sample), estimate.extra.values, replicates, key
-        if settings.method == "ml":
+        values = estimate.extra.values if refitted else jax.tree.map(np.atleast_2d, estimate.extra.values)
+        how = Replicator(estimator.bound, sample), values, replicates, key
+        if refitted:
             tables, remarks = overdispersion(estimator, *how)
         else:
             tables, remarks = predictive_checks(*how, settings.level)

@@ -162,10 +162,17 @@ def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int, asked: Ma
             name: None if x is None or not np.isfinite(x) else float(x) for name, x in review.criteria.items()
         },
         warnings=[*data.notes, *doubts],
-        tables=dict(review.tables),
+        tables={name: _with_ids(table, data) for name, table in review.tables.items()},
         priors={name: str(prior) for name, prior in review.priors.items()},
         versions=versions(),
     )
+
+
+def _with_ids(table: pd.DataFrame, data: Any) -> pd.DataFrame:
+    """A review knows an `animal` only as a row of the data."""
+    if "animal" not in table or table["animal"].dtype.kind != "i":
+        return table
+    return table.assign(animal=table["animal"] + 1 if data.ids is None else data.ids[table["animal"]])
 
 
 def _attempt(estimator: Estimator, seed: Any, statistics: Any, attempt: Any) -> Estimate:

@@ -48,6 +48,8 @@ def digest(data: Captures | Counts) -> str:
         site = 0 if data.site is None else data.site
         marks = np.zeros(len(data.freq), np.uint64)
         np.add.at(marks, data.row, _scrambled(data.occasion + len(data.occasions) * (site + 1)))
+        if (found := data._detections) is not None:
+            np.add.at(marks, found.row, _scrambled(found.occasion + len(data.occasions) * (found.trap + 2)))
         fate = data.lost + 2 * (0 if data._died is None else data._died + 1)
         kinds, index = np.unique(marks ^ _scrambled(-1 - fate), return_inverse=True)
         parts = [kinds, np.bincount(index, data.freq)]

@@ -42,6 +42,10 @@ def of_detections(schedule: Schedule, sample: Sample, groups: int) -> dict[str, 
         return found
     caught = (1.0 * sample.histories) @ (schedule.period[:, None] == np.arange(schedule.periods)) > 0
     return found | {
-        "seen in one period": Feature(1.0 * (caught.sum(axis=1) == 1).sum(), "transients, or centres that move", unlike),
-        "first periods": Feature(totals(caught.argmax(axis=1), sample.freq, schedule.periods), "entry changing over time"),
+        "seen in one period": Feature(
+            1.0 * (caught.sum(axis=1) == 1).sum(), "transients, or centres that move", unlike
+        ),
+        "first periods": Feature(
+            totals(caught.argmax(axis=1), sample.freq, schedule.periods), "entry changing over time"
+        ),
     }

@@ -61,10 +61,9 @@ class Replicator:
             return (state[0] < _MOST_ROUNDS) & ~state[1].caught.any(axis=1).all()
 
         nobody = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(draw, 0, place))
-        caught, lost, site, _, died = jax.lax.while_loop(unfinished, another_round, (0, nobody))[1]
-        return self.animals._replace(histories=caught, lost=lost, site=site, died=died), caught.any(
-            axis=1
-        ).all()
+        caught, lost, site, _, died, found = jax.lax.while_loop(unfinished, another_round, (0, nobody))[1]
+        new = self.animals._replace(histories=caught, lost=lost, site=site, died=died, detections=found)
+        return new, caught.any(axis=1).all()
 
     def each(self, function: Callable[[Sample, Array], Any], key: Array, values: Values) -> tuple[Any, Array]:
         """`function(sample, i)` of a new data set for each row of `values`, and which were complete."""
@@ -76,4 +75,5 @@ class Replicator:
 
         count = len(jax.tree.leaves(values)[0])
         inputs = jax.random.split(key, count), values, jnp.arange(count)
-        return batches.in_batches(some, None, inputs, max(1, _MOST_AT_ONCE // self.animals.histories.size))
+        cells = max(np.size(self.animals.histories), np.size(self.animals.detections))
+        return batches.in_batches(some, None, inputs, max(1, _MOST_AT_ONCE // cells))

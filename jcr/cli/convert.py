@@ -50,7 +50,7 @@ def write_data(data: Any, out: str, overwrite: bool) -> list[str]:
             shutil.move(Path(scratch, path.name), path)
     hints = []
     for name, value in options.items():
-        if name in ("sites", "occasions"):
+        if name in ("sites", "occasions", "traps", "mask"):
             value = target.with_name(Path(value).name)
         option = f"--{name.replace('_', '-')}"
         if isinstance(value, dict):

@@ -6,7 +6,10 @@ from typing import Any
 import jcr
 from jcr.cli import flags, models, plot, saved
 
-_PASSED_ON = ("within", "drop", "quantity", "power", "occasions", "effort", "sites", "method", "replicates")
+_PASSED_ON = (
+    *("within", "drop", "quantity", "power", "occasions", "effort"),
+    *("sites", "trap_spacing", "method", "replicates"),
+)
 
 
 def add_command(commands: Any) -> None:
@@ -18,6 +21,7 @@ def add_command(commands: Any) -> None:
         "jcr plan closed --guess N=500 --guess p=0.05 --within 0.2",
         "jcr plan cjs --guess N_t=200 --guess p=0.3 --guess phi=0.8 --drop 0.15 --occasions 6,8,10",
         "jcr plan jolly-seber --pilot my-fit --within 0.2 --cost visit=2",
+        "jcr plan scr --guess density=5 --guess g0=0.2 --guess sigma=25 --within 0.2 --traps 49,100",
     )
     models.add_model(parser)
     parser.add_argument(
@@ -36,7 +40,8 @@ def add_command(commands: Any) -> None:
     grid = parser.add_argument_group("designs to try")
     grid.add_argument("--occasions", type=flags.numbers, metavar="4,6,8")
     grid.add_argument("--effort", type=flags.numbers, metavar="0.5,1,2,4")
-    grid.add_argument("--sites", type=flags.numbers, metavar="20,40")
+    grid.add_argument("--sites", "--traps", type=flags.numbers, metavar="20,40", help="or, for scr, traps")
+    grid.add_argument("--trap-spacing", type=flags.numbers, metavar="20,40", help="metres, for scr")
     grid.add_argument(
         "--cost", action="append", metavar="NAME=VALUE", help="of effort (1), a visit (0) or a site (0)"
     )

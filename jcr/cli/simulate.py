@@ -41,9 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.out is None:
         from jcr.data.text import write_csv
 
-        if data.sites is not None:
+        if data.sites or data._detections:
             warnings.warn(
-                "The spatial models also need the sites file, which --out writes.",
+                "The spatial models also need the file of sites or of traps, which --out writes.",
                 jcr.ResultWarning,
                 stacklevel=1,
             )

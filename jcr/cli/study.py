@@ -21,7 +21,7 @@ def add_command(commands: Any) -> None:
     parser.add_argument(
         "design",
         metavar="DESIGN",
-        help="a TOML file, or jolly-seber, multisite, movement, movement-stretches, closed",
+        help="a TOML file, or jolly-seber, multisite, movement, movement-stretches, closed, scr",
     )
     parser.add_argument("--scenarios", type=_scenarios, metavar="1,7-9", help="their numbers (default: all)")
     parser.add_argument(

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jcr.core.lazy import AnyArray
 from jcr.core.quantities import Quantity, and_total, block
 
@@ -22,6 +24,7 @@ class Derived(NamedTuple):
     has_mean: bool = True
     link: str = "count"
     late: bool = False  # listed after the parameters
+    sums: Mapping[str | None, Sequence[int]] | None = None  # its own rows, and the groups that each adds up
 
     @property
     def key(self) -> str:
@@ -32,7 +35,8 @@ class Derived(NamedTuple):
             pairs = [f"{group} per {groups[0]}" for group in groups[1:]]
             return block(self.name, pairs, *self.labels, has_mean=False, link="log")
         facts = {"monitored": self.monitored, "has_mean": self.has_mean, "link": self.link}
-        return block(self.name, and_total(groups) if self.total else groups, *self.labels, **facts)
+        rows = list(self.sums) if self.sums is not None else and_total(groups) if self.total else groups
+        return block(self.name, rows, *self.labels, **facts)
 
     def report(self, census: Mapping[str, AnyArray], groups: Sequence[str | None]) -> AnyArray:
         """Flatten one census to match `quantities`."""
@@ -41,6 +45,8 @@ class Derived(NamedTuple):
         if self.ratio:
             return (x[1:] / x[:1]).ravel()
         x = xp.broadcast_to(x, (len(groups), *x.shape[1:]))
-        if self.total and tuple(groups) != (None,):
+        if self.sums is not None:
+            x = xp.concatenate([x[:0], *(x[np.array(some)].sum(axis=0)[None] for some in self.sums.values())])
+        elif self.total and tuple(groups) != (None,):
             x = xp.concatenate([x, x.sum(axis=0, keepdims=True)])
         return (x / self.per).ravel()

@@ -17,6 +17,7 @@ from jcr._arrays import totals
 from jcr.core.lazy import AnyArray, jnp
 from jcr.data.captures import Captures
 from jcr.data.groups import split
+from jcr.data.plane.survey import Survey
 from jcr.data.sites import Sites
 from jcr.errors import InputError
 
@@ -36,9 +37,11 @@ class Sample(NamedTuple):
     site: Int[AnyArray, "row occasion"] | None = None  # where each capture was made
     covariates: Float[AnyArray, "row covariate"] | None = None  # see `Layout.named`
     died: Int[AnyArray, " row"] | None = None  # the occasion after which it was found dead, or -1
+    detections: Int[AnyArray, "row occasion trap"] | None = None  # in the plane, where `site` is the session
+    ground: Any = None  # where the detectors and the mask lie, if that differs between a study's scenarios
 
     def rows(self, chosen: AnyArray) -> Sample:
-        return Sample(*(x if x is None else x[chosen] for x in self))
+        return Sample._make([*(x if x is None else x[chosen] for x in self[:-1]), self.ground])
 
 
 class Variable(NamedTuple):
@@ -63,6 +66,7 @@ class Layout:
     sites: Sites | None = None
     covariates: tuple[str, ...] = ()  # of individuals
     variables: tuple[Variable, ...] = ()  # how those are spread, unless they are standard normal
+    survey: Survey | None = None  # detectors in the plane, with their mask
 
     @property
     def occasions(self) -> int:
@@ -95,7 +99,7 @@ class Layout:
     def _fingerprint(self) -> tuple:
         sites = () if self.sites is None else vars(self.sites).values()
         parts = (self.occasion_table, self.groups, self.group_table, self.covariates, self.variables, *sites)
-        return tuple(_frozen(part) for part in parts)
+        return (*map(_frozen, parts), self.survey and self.survey.fingerprint)
 
     def __hash__(self) -> int:
         return hash(self._fingerprint)

@@ -125,6 +125,7 @@ class Model(ABC):
     _methods: ClassVar[tuple[str, ...]]  # the default comes first
     _abundance: ClassVar[bool] = True  # it estimates N
     _takes: ClassVar[tuple[str, ...]] = ("live",)  # kinds of study. A file is read as the first, if it can be
+    _cpu_batch: ClassVar[int | None] = None  # the most data sets that fit in the caches of a CPU, if few
     _own_code: ClassVar[bool] = False  # a user wrote it, and may change it unnoticed
 
     @property
@@ -138,6 +139,10 @@ class Model(ABC):
     def _adapted(self, data: Captures | Counts) -> Captures | Counts:
         """The data as this model understands them, where they could be read in more than one way."""
         return data
+
+    def _settled(self, data: Captures | Counts) -> "Model":
+        """The model with any options that the data settle, before their dates are read."""
+        return self
 
     def _likelihood(self) -> Mapping[str, Any]:
         """The options that change what the likelihood is a probability of. Ranked models must agree."""

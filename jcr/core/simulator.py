@@ -32,6 +32,7 @@ class Fieldwork(NamedTuple):
     effort: str = "p"  # what more effort raises: a probability, or `marked`
     survival: str | None = None  # what may drop
     answer: str | None = None  # what a plan is about if there is no N, unless that is survival
+    size: str = "N"  # what stands for N
 
 
 class Simulator(ABC):
@@ -43,6 +44,7 @@ class Simulator(ABC):
 
     structure: ClassVar[tuple[str, ...]] = ("occasions", "groups", "sampled", "covariates")
     parameters: ClassVar[tuple[str, ...]]
+    handed_on: ClassVar[tuple[str, ...]] = ()  # the keys that its model takes, if a design names no fit
     fieldwork: ClassVar[Fieldwork] = Fieldwork()
 
     layout: Layout
@@ -61,6 +63,10 @@ class Simulator(ABC):
     @abstractmethod
     def simulate(self, key: AnyArray, scenario: AnyArray) -> Simulated:
         """Draw one data set: a pure function. `scenario` indexes those given, from 0."""
+
+    def layout_of(self, scenario: int) -> Layout:
+        """One scenario's own, where that differs in more than its shapes."""
+        return self.layout
 
 
 def planned_layout(scenario: Scenario) -> Layout:

@@ -52,7 +52,7 @@ def before(counts: AnyArray) -> AnyArray:
 
 def namespace(sample: Sample) -> Any:
     """NumPy for real data, and `jax.numpy` as soon as any part of the sample is JAX's."""
-    found = (part.__array_namespace__() for part in sample if part is not None)
+    found = (part.__array_namespace__() for part in sample[:-1] if part is not None)
     return next((xp for xp in found if xp is not np), np)
 
 

@@ -78,6 +78,7 @@ class Captures(CaptureList):
             "sampled": self.occasions["sampled"].tolist(),
             "times_caught": np.bincount(times, self.freq)[1:].astype(np.int64).tolist(),
             "sites": None if self.sites is None else len(self.sites.names),
+            **({} if self._detections is None else self._detections.describe()),
             "columns": list(self.traits.columns),
             "occasion_columns": list(self.occasions.columns.drop(["label", "sampled"])),
             "unusable_columns": dict(self._unusable),
@@ -100,6 +101,7 @@ class Captures(CaptureList):
         """Save as `.csv`, RMark's `.txt` or MARK's `.inp`, and return the options that read it back.
 
         Sites go to NAME_sites.csv, and what the main file cannot say of occasions to NAME_occasions.csv.
+        Detectors go to NAME_traps.csv, and habitat to NAME_mask.csv or NAME_mask.geojson.
         """
         return write_captures(self, path)
 
@@ -107,6 +109,8 @@ class Captures(CaptureList):
         parts = [counted(int(self.freq.sum()), "animal"), counted(len(self.occasions), "occasion")]
         if self.sites is not None:
             parts.append(counted(len(self.sites.names), "site"))
+        if self._detections is not None:
+            parts.append(counted(len(self._detections.survey.traps.names), "detector"))
         if self.lost.any():
             parts.append(f"{self.freq[self.lost].sum():,} lost on capture")
         columns = f"; columns {listing(self.traits.columns)}" if len(self.traits.columns) else ""

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jcr.data.account import Account
+from jcr.data.plane.survey import Detections
 from jcr.data.sites import Sites
 from jcr.data.text import shown
 from jcr.errors import InputError
@@ -40,6 +41,7 @@ class CaptureList:
     _account: Account = field(default_factory=Account)
     _days: np.ndarray | None = None  # (occasions,) the middle of each, where one spans several dates
     _died: np.ndarray | None = None  # (rows,) in live-dead data, the occasion after which; -1 if never
+    _detections: Detections | None = None  # at detectors in the plane
     _changing: pd.DataFrame | None = None  # columns that differ within animals, indexed by row and occasion
     _lettered: bool = False  # the histories have states, which are the column `state` of those
 
@@ -86,6 +88,7 @@ class CaptureList:
             ids=None if self.ids is None else self.ids[keep],
             _died=None if self._died is None else self._died[keep],
             _changing=changing,
+            _detections=self._detections and self._detections.select(keep),
             _lines=np.flatnonzero(keep) + 1 if self._lines is None else self._lines[keep],
             _account=replace(self._account, source=None),
         )

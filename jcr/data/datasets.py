@@ -21,11 +21,12 @@ __all__ = [
     "lavras_histories",
     "movement_example",
     "multisite_example",
+    "scr_example",
     "sunfish",
 ]
 
 _FOLDER = Path(__file__).parent / "bundled"
-_SHEETS = ("mice.csv", "birds.csv", "winters.csv")
+_SHEETS = ("mice.csv", "birds.csv", "winters.csv", "scr_example.csv", "scr_example_traps.csv")
 _NAMES = {"birds": "birds-example"}
 _Data = TypeVar("_Data", Captures, Counts)
 
@@ -111,6 +112,12 @@ def movement_example() -> Captures:
     """Simulated records of animals that move between the stretches of a line."""
     credit = "Simulated from the movement model. These are not field data."
     return _load(Captures, "movement_example", credit, sites=_FOLDER / "movement_example_sites.csv")
+
+
+def scr_example() -> Captures:
+    """Simulated captures in a grid of live traps, with the sex of each animal."""
+    credit = "Simulated from the scr model. These are not field data."
+    return _load(Captures, "scr_example", credit, traps=_FOLDER / "scr_example_traps.csv")
 
 
 BUNDLED: dict[str, Callable[[], Captures | Counts]] = {

@@ -10,6 +10,8 @@ CELLS = 125_000_000  # what BYTES of "0," hold, so that only a mostly empty shee
 OCCASIONS = 2_000
 DATES = 20_000  # before they are pooled into occasions
 SITES = 20_000
+POINTS = 250_000  # of a mask
+USAGE = 20_000_000  # sessions × occasions × detectors
 COUNT = 10**11  # in one cell: ROWS of them still add up within 64 bits
 
 

@@ -18,6 +18,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROLES = (
     *("id", "ch", "freq", "lost", "occasions", "occasion", "date", "site"),
     *("caught", "recaptured", "released", "marked", "group", "sampled", "start", "end", "area"),
+    *("trap", "x", "y", "longitude", "latitude", "session", "usage"),
 )
 JOINED_ROLES = ("id", "date", "occasion")  # one value may be made of several columns
 YES_ROLES = ("lost", "caught")
@@ -60,6 +61,7 @@ class Options:
     letters: str = ""
     inp_groups: tuple[str, ...] = ()
     inp_covariates: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
     where: tuple[Condition, ...] = ()
     values: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)  # role or column -> lists
     unmarked: tuple[str, ...] = ()
@@ -129,7 +131,7 @@ def column_roles(columns: Any) -> dict[str, tuple[str, ...]]:
         if role not in ROLES:
             raise InputError(
                 f"--columns has no role '{shown(role)}'.{nearest(role, ROLES)} The roles are "
-                f"{listing(ROLES, 20)}."
+                f"{listing(ROLES, 30)}."
             )
         several = isinstance(value, list | tuple)
         if several and len(value) > 1 and role not in ("occasions", "group", *JOINED_ROLES):

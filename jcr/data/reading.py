@@ -21,7 +21,7 @@ from jcr.data.forms.dates import readings
 from jcr.data.forms.histories import read_histories
 from jcr.data.forms.inp import looks_like_inp, read_inp
 from jcr.data.forms.matrix import read_matrix
-from jcr.data.forms.occasions import read_occasions, with_listed
+from jcr.data.forms.occasions import Listed, read_occasions, with_listed
 from jcr.data.forms.recognition import recognised
 from jcr.data.forms.records import read_records
 from jcr.data.forms.removal import pass_columns, read_removal
@@ -39,6 +39,7 @@ from jcr.data.options import (
     names,
     value_lists,
 )
+from jcr.data.plane.reading import read_plane
 from jcr.data.schedule import check_rule
 from jcr.data.text import label
 from jcr.data.tidying.cells import respelled, with_blanks
@@ -57,6 +58,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "letters": lambda letters: str(letters or "").replace(",", ""),
     "inp_groups": lambda groups: names(groups, "--inp-groups"),
     "inp_covariates": lambda covariates: names(covariates, "--inp-covariates"),
+    "covariates": lambda covariates: names(covariates, "--covariates"),
     "where": conditions,
     "values": value_lists,
     "unmarked": cells,
@@ -87,6 +89,9 @@ def read(
     missing: str | float | Sequence[Any] | None = None,
     per_animal: Mapping[str, str] | str | Sequence[str] | None = None,
     pool: str | None = None,
+    traps: Source | None = None,
+    mask: Source | None = None,
+    covariates: str | Sequence[str] | None = None,
 ) -> Captures | Counts:
     """Read capture data from CSV, TSV, .xlsx, a MARK .inp file or a DataFrame.
 
@@ -113,6 +118,10 @@ def read(
     missing: further values that mean a blank, as [-999, "U"]. With none, NA among words is a value.
     per_animal: column -> "first", "last", "mean" or "most", for an animal whose records differ.
     pool: "week", "month", "year", or "gap=3" for a new occasion after more than 3 days.
+    traps: the detectors, for `scr`: secr's file, or a table with `trap`, `x` and `y` (or `longitude` and
+        `latitude`), and optionally `usage1`, `usage2`, ... and covariates. The data are then detections.
+    mask: the habitat round them: points on a grid, or GeoJSON polygons.
+    covariates: the names of the columns after the detector in secr's file of captures.
     """
     given = {name: value for name, value in locals().items() if value is not None and name != "source"}
     data = read_quietly(source, **given)
@@ -121,19 +130,21 @@ def read(
     return data
 
 
-def read_quietly(
-    source: Source, sites: Source | None = None, occasions: Source | None = None, **given: Any
-) -> Captures | Counts:
+def read_quietly(source: Source, **given: Any) -> Captures | Counts:
     """As `read`, with no option that is None, and raising no warning."""
+    files = {name: given.pop(name) for name in ("sites", "occasions", "traps", "mask") if name in given}
     options = Options(**{name: _CHECKS.get(name, lambda x: x)(value) for name, value in given.items()})
     found = options.findings
     try:
-        data = _read(source, options, sites, occasions)
+        data: Captures | Counts
+        if files.keys() & {"traps", "mask"} or options.covariates:
+            data = read_plane(source, files, _listed(files.get("occasions"), options), options)
+        else:
+            data = _read(source, options, files.get("sites"), files.get("occasions"))
     except InputError as error:
         if not found.doubts:
             raise
         raise InputError("\n".join([str(error), "That may come from this:", *found.doubts])) from None
-    files = {name: x for name, x in (("sites", sites), ("occasions", occasions)) if x is not None}
     in_memory = any(isinstance(x, pd.DataFrame) for x in (source, *files.values()))
     account = Account(
         options={name: _plain(value) for name, value in (given | files).items() if name != "expects"},
@@ -164,7 +175,7 @@ def _read(
         return bool(forms_named(row, options))
 
     opened = open_source(source, options, is_header, "data")
-    listed = _companion(occasions, "occasions", ("occasion", "date", "sampled"), read_occasions, options)
+    listed = _listed(occasions, options)
     # With --pool, a file of dates describes the visits, and any other the pooled occasions.
     of_pools = None
     if options.pool and listed and not listed.dates and not all(map(readings, listed.frame["label"])):
@@ -259,6 +270,10 @@ def _is_inp(source: Source, text: str, options: Options) -> bool:
     if options.form not in (None, "live-dead", "multistate"):
         return options.form == "inp"
     return str(source).lower().endswith(".inp") or looks_like_inp(text)
+
+
+def _listed(occasions: Source | None, options: Options) -> Listed | None:
+    return _companion(occasions, "occasions", ("occasion", "date", "sampled"), read_occasions, options)
 
 
 def _companion(

@@ -16,6 +16,7 @@ from jcr.data.forms.occasions import numbered
 from jcr.data.forms.roles import candidates
 from jcr.data.groups import split, trait
 from jcr.data.options import Options
+from jcr.data.plane.writing import detection_columns, survey_files
 from jcr.data.sites import Sites
 from jcr.data.text import label, protect, write_csv
 from jcr.errors import InputError, ResultWarning
@@ -23,13 +24,15 @@ from jcr.errors import InputError, ResultWarning
 
 def captures_frame(data: CaptureList) -> pd.DataFrame:
     """Histories, with a loss as a negative `freq` as in RMark, or records when there are sites."""
+    if data._detections is not None:
+        return _beside(detection_columns(data), data.traits.iloc[data._detections.row])
     if data.sites is not None and _as_records(data):
         return _records(data, np.array(data.sites.names, dtype=object)[data.site])
     return _histories_frame(data)
 
 
 def _as_records(data: CaptureList) -> bool:
-    return data.site is not None and data._died is None
+    return (data.site is not None and data._died is None) or data._detections is not None
 
 
 def _histories_frame(data: CaptureList) -> pd.DataFrame:
@@ -52,8 +55,8 @@ def write_captures(data: CaptureList, path: str | os.PathLike[str]) -> dict[str,
     path = _target(path, (".txt", ".csv", ".inp"))
     suffix = path.suffix.lower()
     options: dict[str, Any] = {}
-    tables = {}
-    if data.sites is not None and suffix != ".csv":
+    tables: dict[str, pd.DataFrame | str] = {}
+    if (data.sites or data._detections) and suffix != ".csv":
         warnings.warn(
             f"A {suffix} file cannot say where each capture was made. To keep that, write .csv.",
             ResultWarning,
@@ -72,12 +75,10 @@ def write_captures(data: CaptureList, path: str | os.PathLike[str]) -> dict[str,
             options["columns"] = off
         if data.sites is not None and suffix == ".csv":
             tables["sites"] = _sites_frame(data.sites)
+        if data._detections is not None and records:
+            tables |= survey_files(data._detections.survey)
         _save(frame if suffix == ".csv" else _spaced(frame), path)
-    if (
-        not data.occasions["sampled"].all()
-        and "sites" not in tables
-        and like_decimals(texts := _histories(data))
-    ):
+    if not data.occasions["sampled"].all() and not tables and like_decimals(texts := _histories(data)):
         options["pad"] = max(map(len, texts), default=1)
     if data._study != "live":
         options["form"] = data._study
@@ -113,8 +114,9 @@ def _save(content: pd.DataFrame | str, path: Path) -> None:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def _save_beside(tables: Mapping[str, pd.DataFrame], path: Path) -> dict[str, Any]:
-    paths = {kind: path.with_name(f"{path.stem}_{kind}.csv") for kind in tables}
+def _save_beside(tables: Mapping[str, pd.DataFrame | str], path: Path) -> dict[str, Any]:
+    endings = {kind: "geojson" if isinstance(table, str) else "csv" for kind, table in tables.items()}
+    paths = {kind: path.with_name(f"{path.stem}_{kind}.{ending}") for kind, ending in endings.items()}
     for kind, table in tables.items():
         _save(table, paths[kind])
     return dict(paths)

@@ -13,7 +13,7 @@ from jcr.parameters.formulas import parse_formula
 def matched(models: Sequence[Model], data: Any, by: Sequence[str]) -> tuple[list[Model], Any]:
     """The models with numbers for intervals and periods, and the data with their cautions as notes."""
     data = models[0]._adapted(data)
-    dated = [_dated(model, data) for model in models]
+    dated = [_dated(model._settled(data), data) for model in models]
     return dated, cautioned(data, [_use(model, by) for model in dated])
 
 

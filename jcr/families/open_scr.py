@@ -49,7 +49,10 @@ class OpenSCR(PlaneModel):
     phi: str = formula("~1", "survival between periods")
     entry: str = formula("~1", "the share of the superpopulation first present in each period")
     periods: Any = option(
-        None, "timing", "the occasions in each period, or week, month, year or gap=3 (default: the sessions)", "5,5,5"
+        None,
+        "timing",
+        "the occasions in each period, or week, month, year or gap=3 (default: the sessions)",
+        "5,5,5",
     )
     intervals: Sequence[float] | str | None = timing("periods")
 
@@ -75,7 +78,9 @@ class OpenSCR(PlaneModel):
         sizes = data.occasions.groupby(SESSION, sort=False).size()
         years = sizes.index.dtype.kind == "i" and sizes.index.min() >= 1000 and sizes.index.max() <= 9999
         gaps = np.diff(sizes.index).tolist() if years else []
-        yearly = (years and self.intervals == "years") or (self.intervals is None and max(gaps, default=1) > 1)
+        yearly = (years and self.intervals == "years") or (
+            self.intervals is None and max(gaps, default=1) > 1
+        )
         return replace(self, periods=sizes.tolist(), intervals=gaps if yearly else self.intervals)
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
@@ -93,7 +98,10 @@ class OpenSCR(PlaneModel):
 
         def guess(evidence: Evidence) -> list[Rates]:
             (rough,), caught = process.guess(evidence), evidence.counts.caught
-            return [rough | {"entry": jnp.sum(caught * (jnp.cumsum(caught, axis=1) == 1), axis=0) / len(layout.groups)}]
+            return [
+                rough
+                | {"entry": jnp.sum(caught * (jnp.cumsum(caught, axis=1) == 1), axis=0) / len(layout.groups)}
+            ]
 
         return replace(
             closed,
@@ -111,7 +119,9 @@ class OpenSCR(PlaneModel):
     ) -> Mapping[str, Problem]:
         """phi and entry each constant, by period, or as given."""
         if self.periods is not None and len(self.periods) < 3:
-            raise InputError("With under three periods, phi and entry cannot change. Give compare several models.")
+            raise InputError(
+                "With under three periods, phi and entry cannot change. Give compare several models."
+            )
         choices = (dict.fromkeys(["1", "time", own.removeprefix("~")]) for own in (self.phi, self.entry))
         groups = self._groups(data, by)
         return {

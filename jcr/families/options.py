@@ -75,7 +75,16 @@ def timetable(model: Model) -> dict[str, Any]:
 
     Its simulator needs them too.
     """
-    shaping = ("intervals", "periods", "brownie", "unobservable")
+    shaping = (
+        "intervals",
+        "periods",
+        "brownie",
+        "unobservable",
+        "detector",
+        "detection",
+        "buffer",
+        "spacing",
+    )
     found = {name: x for name in shaping if (x := model._options().get(name)) not in (None, False)}
     for name, x in found.items():
         if isinstance(x, str) and name in shaping[:2]:

@@ -22,6 +22,8 @@ _FAMILIES: dict[str, tuple[Any, Any]] = {
     "live-dead": ("families.fates:LiveDead", "families.fates:EncounteredPopulation"),
     "pradel": ("families.pradel:Pradel", "families.pradel:GrowingPopulation"),
     "removal": ("families.removal:Removal", "families.removal:DepletedPopulation"),
+    "scr": ("families.scr:SCR", "families.scr_simulator:PlanePopulation"),
+    "open-scr": ("families.open_scr:OpenSCR", "families.scr_simulator:OpenPlanePopulation"),
     "sequential": ("classical.sequential:Sequential", None),
     "loglinear": ("classical.loglinear:LogLinear", None),
     "petersen": ("classical:Petersen", None),

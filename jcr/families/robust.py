@@ -105,7 +105,7 @@ class Robust(SuperpopulationModel):
                 raise InputError(f"The formula for {name} has both time and period. time alone covers both.")
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
-        periods, groups = _by_period(layout, self.periods), axes.groups(layout)
+        periods, groups = by_period(layout, self.periods), axes.groups(layout)
         inside = set(layout.occasion_table) - set(periods.occasion_table)
         for name in (name for name in self._formulas if name != "p"):
             for variable in inside.intersection(self._formula(name).names):
@@ -170,7 +170,7 @@ class Robust(SuperpopulationModel):
 
     def _check(self, bound: Bound) -> None:
         sampled, least = (
-            int(_by_period(bound.layout, self.periods).sampled.sum()),
+            int(by_period(bound.layout, self.periods).sampled.sum()),
             2 + len(_EMIGRATION[self.emigration]),
         )
         if sampled < least:
@@ -228,7 +228,7 @@ def _check_periods(periods: Any, intervals: Any = None) -> tuple[int, ...]:
     return tuple(map(int, periods))
 
 
-def _by_period(layout: Layout, periods: Sequence[int]) -> Layout:
+def by_period(layout: Layout, periods: Sequence[int]) -> Layout:
     """The layout whose occasions are the periods. It keeps the covariates that are constant within each."""
     if sum(periods) != layout.occasions:
         raise InputError(

@@ -60,7 +60,9 @@ class PlaneModel(FamilyModel):
     sigma: str = formula("~1", "the scale of movement, in metres")
     z: str | None = formula(None, "the shape of hazard-rate")
     detector: str = option("multi", "text", "multi, single, proximity or count", "KIND")
-    detection: str = option("halfnormal", "text", "halfnormal, exponential, hazard-rate or hazard-halfnormal", "SHAPE")
+    detection: str = option(
+        "halfnormal", "text", "halfnormal, exponential, hazard-rate or hazard-halfnormal", "SHAPE"
+    )
     buffer: float | None = option(None, "number", "how far the mask reaches from the detectors", "METRES")
     spacing: float | None = option(None, "number", "between the points of the mask", "METRES")
     priors: Any = given_priors("sigma=lognormal(3.4, 0.5)")
@@ -72,12 +74,16 @@ class PlaneModel(FamilyModel):
     def __post_init__(self) -> None:
         for name, known in (("detector", DETECTORS), ("detection", FUNCTIONS)):
             if (given := getattr(self, name)) not in known:
-                raise InputError(f"{name} must be one of {', '.join(known)}, not {given!r}.{nearest(given, known)}")
+                raise InputError(
+                    f"{name} must be one of {', '.join(known)}, not {given!r}.{nearest(given, known)}"
+                )
         for name in ("g0", "lambda0", "z"):
             if name in self._of_detection:
                 self._set(name, "~1" if getattr(self, name) is None else getattr(self, name))
             elif getattr(self, name) is not None:
-                raise InputError(f"{self.detection} detection has no {name}. It has {', '.join(self._of_detection)}.")
+                raise InputError(
+                    f"{self.detection} detection has no {name}. It has {', '.join(self._of_detection)}."
+                )
         for name in ("buffer", "spacing"):
             self._set(name, None if getattr(self, name) is None else metres(getattr(self, name), name))
         super().__post_init__()
@@ -93,7 +99,9 @@ class PlaneModel(FamilyModel):
         options[new] = intercept or getattr(self, old)
         gone = tuple(name for name in self._of_detection if options.get(name, "") is None)
         for name in ("priors", "fix", "link"):
-            options[name] = {key: x for key, x in (getattr(self, name) or {}).items() if not key.startswith(gone)}
+            options[name] = {
+                key: x for key, x in (getattr(self, name) or {}).items() if not key.startswith(gone)
+            }
         return replace(self, detection=detection, **options)
 
     def _plane(self, layout: Layout, periods: Sequence[int], conditional: bool = False) -> Family:
@@ -159,19 +167,28 @@ class PlaneModel(FamilyModel):
             )
         for name in ("buffer", "spacing") if made else ():
             if getattr(self, name) not in (None, made.get(name)):
-                raise InputError(f"A study fits on the mask that it simulates on, so give {name} under `simulate`.")
+                raise InputError(
+                    f"A study fits on the mask that it simulates on, so give {name} under `simulate`."
+                )
 
     def _of_sites(self, data: Captures | Counts) -> pd.DataFrame:
         survey = observing.detections_of(data, self._name).survey
         habitat = survey.habitat
-        of_mask = () if habitat is None else habitat.covariates if isinstance(habitat, Mask) else habitat.properties
+        of_mask = (
+            () if habitat is None else habitat.covariates if isinstance(habitat, Mask) else habitat.properties
+        )
         built_in = (name for name in COORDINATES if name not in data.traits)
         return pd.DataFrame(columns=list(dict.fromkeys([*survey.traps.covariates, *of_mask, *built_in])))
 
     def _groups(self, data: Captures | Counts, by: Sequence[str]) -> list[str]:
         """Sessions come first. What is the same for a whole session is no covariate of animals."""
-        found, known = observing.detections_of(data, self._name), {*data.traits, *data.occasions, *self._of_sites(data)}
-        for name in (x for own in self._formulas for x in self._formula(own).names if x in _OF_SECR.keys() - known):
+        found, known = (
+            observing.detections_of(data, self._name),
+            {*data.traits, *data.occasions, *self._of_sites(data)},
+        )
+        for name in (
+            x for own in self._formulas for x in self._formula(own).names if x in _OF_SECR.keys() - known
+        ):
             raise InputError(f"For what secr calls {name}, write {_OF_SECR[name]}.")
         if len(found.survey.sessions) == 1:
             return super()._groups(data, by)
@@ -272,7 +289,10 @@ def metres(value: Any, name: str) -> float:
 def rows_of_results(layout: Layout) -> tuple[dict[str | None, list[int]], dict[str | None, list[int]]]:
     """For a count: the groups that each row adds up, and the same for the totals alone, one for each session."""
     kinds, session = parameters.kinds_of_animals(layout), parameters.sessions_of(layout)
-    names = ["/".join(map(label, row)) or None for row in layout.group_table.drop(columns=kinds).astype(object).values]
+    names = [
+        "/".join(map(label, row)) or None
+        for row in layout.group_table.drop(columns=kinds).astype(object).values
+    ]
     totals = {names[g]: np.flatnonzero(session == j).tolist() for g, j in enumerate(session) if kinds}
     return {group: [g] for g, group in enumerate(layout.groups)} | totals, totals
 
@@ -291,9 +311,14 @@ def _check_work(bound: Bound, animals: int) -> None:
     classes = sets * schedule.states * schedule.times
     classes *= schedule.levels.shape[1] if process.detector == "proximity" else 1
     classes *= len(schedule.time) if process.fitted_as == "multi" and schedule.local else 1
-    for sizes, limit in (((animals, traps, classes, points), _MOST_WORK), ((animals, traps, classes), _MOST_TERMS)):
+    for sizes, limit in (
+        ((animals, traps, classes, points), _MOST_WORK),
+        ((animals, traps, classes), _MOST_TERMS),
+    ):
         if math.prod(sizes) > limit:
-            words = " × ".join(("Animals", "detectors", "classes of detection", "points of the mask")[: len(sizes)])
+            words = " × ".join(
+                ("Animals", "detectors", "classes of detection", "points of the mask")[: len(sizes)]
+            )
             raise InputError(
                 f"{words} is {' × '.join(f'{x:,}' for x in sizes)}, past the limit of {limit:,}. Use a wider "
                 "spacing, a narrower buffer, or a simpler formula for detection."

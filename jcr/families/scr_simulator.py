@@ -62,15 +62,24 @@ class PlanePopulation(Simulation):
         model = self._model(**{name: first[name] for name in self.handed_on if name in first})
         for name in set(_FORMULAS) - {"density", *model._of_detection}:
             if any(key.partition("_")[0] == name for scenario in scenarios for key in scenario):
-                raise InputError(f"{model.detection} detection has no {name}. It has {', '.join(model._of_detection)}.")
+                raise InputError(
+                    f"{model.detection} detection has no {name}. It has {', '.join(model._of_detection)}."
+                )
         layout = planned_layout(first)
         self._surveys = [_survey(scenario, model.detection, layout) for scenario in scenarios]
         masks = [survey_of(replace(layout, survey=survey))[1] for survey in self._surveys]
         widest = int(np.argmax([len(mask.xy) for mask in masks]))
-        self._grounds = [ground_of(x.traps, mask, len(masks[widest].xy)) for x, mask in zip(self._surveys, masks, strict=True)]
-        same = {x: first[x] for x in _DISTANCES if x in first and all(y.get(x) == first[x] for y in scenarios)}
+        self._grounds = [
+            ground_of(x.traps, mask, len(masks[widest].xy))
+            for x, mask in zip(self._surveys, masks, strict=True)
+        ]
+        same = {
+            x: first[x] for x in _DISTANCES if x in first and all(y.get(x) == first[x] for y in scenarios)
+        }
         made = {"detector": model.detector, "varies": len({x.fingerprint for x in self._surveys}) > 1, **same}
-        super().__init__(model, replace(layout, survey=replace(self._surveys[widest], made_with=made)), scenarios)
+        super().__init__(
+            model, replace(layout, survey=replace(self._surveys[widest], made_with=made)), scenarios
+        )
 
     def layout_of(self, scenario: int) -> Layout:
         return replace(self.layout, survey=self._surveys[scenario])
@@ -82,9 +91,13 @@ class PlanePopulation(Simulation):
     def enlist(self, scenarios: Sequence[Scenario]) -> None:
         for name in ("density", "sigma"):
             if not (np.isfinite(self._most[name]) & (self._most[name] > 0)).all():
-                raise InputError(f"{name} must be above 0, and with {name}_formula, {name}_coef must list numbers.")
+                raise InputError(
+                    f"{name} must be above 0, and with {name}_formula, {name}_coef must list numbers."
+                )
         if isinstance(density := self.truths[0], TrueValues):
-            density.values.by_group |= len(self.layout.groups) > 1  # without a group, the name is their total's
+            density.values.by_group |= (
+                len(self.layout.groups) > 1
+            )  # without a group, the name is their total's
         size = np.max(self._most["density"] * [ground.area.sum() for ground in self._grounds])
         cells = size * len(self.layout.groups) * self.layout.occasions * len(self._grounds[0].traps)
         if cells > _MOST_CELLS:
@@ -103,7 +116,9 @@ class PlanePopulation(Simulation):
             if z or not np.isfinite(intercept):  # the hazard rate does not rise with z everywhere
                 return everyone
             squares = ((np.asarray(ground.traps)[..., None] - np.asarray(ground.points)) ** 2).sum(axis=1)
-            exposure = process.schedule.usage[0].sum(axis=0) @ hazard(process.function, squares, intercept, sigma)
+            exposure = process.schedule.usage[0].sum(axis=0) @ hazard(
+                process.function, squares, intercept, sigma
+            )
             found.append(self._most["density"][i] * ground.area @ -np.expm1(-exposure))
         return min(everyone, _room(max(found) * len(self.layout.groups)))
 
@@ -112,7 +127,9 @@ class PlanePopulation(Simulation):
         assert isinstance(self.family.process, Detecting)
         return self.family.process
 
-    def populate(self, key: Array, scenario: Array, drawn: Rates, loss: Array) -> tuple[Sample, Census, Array]:
+    def populate(
+        self, key: Array, scenario: Array, drawn: Rates, loss: Array
+    ) -> tuple[Sample, Census, Array]:
         keys, groups, rates = jax.random.split(key), len(self.layout.groups), self.rates(drawn)
         ground = Ground(*(jnp.asarray(np.stack(x))[scenario] for x in zip(*self._grounds, strict=True)))
         size, area = jnp.broadcast_to(expected_size(rates, ground.area), groups), ground.area.sum()
@@ -127,7 +144,10 @@ class PlanePopulation(Simulation):
 
         chance = self._process.log_prob(self._process.reduce(sample, groups), rates).seen
         census = {"N": totals(group, 1.0 * exists, groups), "expected_N": size, "density": size / area}
-        census |= {"effective_area": area * jnp.asarray(chance), "density_t": size[:, None] / area * alive(rates)}
+        census |= {
+            "effective_area": area * jnp.asarray(chance),
+            "density_t": size[:, None] / area * alive(rates),
+        }
         if self.family.latent is not None:
             census |= self.family.latent.count(lives, exists, group, groups)
         return sample, census, (count <= self.room).all() & (seen.sum() <= self._rows)
@@ -136,7 +156,9 @@ class PlanePopulation(Simulation):
 class OpenPlanePopulation(PlanePopulation):
     """The same over `periods`, with `phi` and `entry`. `density` is that of the superpopulation."""
 
-    structure, parameters = design_keys((*_FORMULAS, "phi", "entry"), (*_SHAPES, "periods", "intervals"), _DISTANCES)
+    structure, parameters = design_keys(
+        (*_FORMULAS, "phi", "entry"), (*_SHAPES, "periods", "intervals"), _DISTANCES
+    )
     fieldwork = Fieldwork("g0", "phi", size="density")
     _model: ClassVar[type] = OpenSCR
 
@@ -152,9 +174,17 @@ def _room(mean: float) -> int:
 def _positions(scenario: Scenario) -> np.ndarray:
     given, spacing = scenario.get("traps"), scenario.get("trap_spacing")
     if isinstance(given, list) and given and all(isinstance(x, list) for x in given):
-        numbers = all(len(x) == 2 and all(isinstance(y, Real) and abs(float(y)) < 1e8 for y in x) for x in given)
-        if not numbers or not 2 <= len(np.unique(given, axis=0)) == len(given) <= limits.SITES or spacing is not None:
-            raise InputError("A list of traps needs a different [x, y] in metres for each, and no trap_spacing.")
+        numbers = all(
+            len(x) == 2 and all(isinstance(y, Real) and abs(float(y)) < 1e8 for y in x) for x in given
+        )
+        if (
+            not numbers
+            or not 2 <= len(np.unique(given, axis=0)) == len(given) <= limits.SITES
+            or spacing is not None
+        ):
+            raise InputError(
+                "A list of traps needs a different [x, y] in metres for each, and no trap_spacing."
+            )
         return np.unique(np.array(given, float), axis=0)
     if isinstance(given, list) and len(given) == 2:
         columns, rows = (whole_number(x, "Each side of traps", 1, limits.SITES) for x in given)
@@ -173,7 +203,9 @@ def _survey(scenario: Scenario, function: str, layout: Layout) -> Survey:
     if not {"buffer", "spacing"} <= distances.keys():
         sigmas = list(given.values()) if isinstance(given, Mapping) else [given]
         if not sigmas or not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in sigmas):
-            raise InputError("The simulation needs a number above 0 for sigma. For a sigma that is drawn, give buffer and spacing too.")
+            raise InputError(
+                "The simulation needs a number above 0 for sigma. For a sigma that is drawn, give buffer and spacing too."
+            )
         reach, step = _IN_SIGMAS.get(function, _HALF_NORMAL)
         distances = {"buffer": reach * max(sigmas), "spacing": step * min(sigmas)} | distances
     buffer, spacing = (metres(distances[name], name) for name in ("buffer", "spacing"))

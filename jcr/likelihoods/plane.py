@@ -126,7 +126,9 @@ def _weighted(counts: Array, stratum: Array, table: Array, lead: int = 1) -> Arr
     counts = counts.sum(same).reshape(*counts.shape[:lead], 1, -1)
     if len(table) > 1:
         counts = counts * jnp.expand_dims(stratum[:, None] == jnp.arange(len(table)), [*range(1, lead), -1])
-    return _product("...j,jm->...m", counts.reshape(*counts.shape[:lead], -1), table.reshape(-1, table.shape[-1]))
+    return _product(
+        "...j,jm->...m", counts.reshape(*counts.shape[:lead], -1), table.reshape(-1, table.shape[-1])
+    )
 
 
 def _while_present(
@@ -163,7 +165,9 @@ def _block(
     given = partial(_while_present, setting, traps, points)
     if individual:
         detection = jax.tree.map(lambda x: jnp.broadcast_to(x, (len(effort), *x.shape[1:])), detection)
-        found, total = (x[:, 0] for x in jax.vmap(given)(*jax.tree.map(lambda x: x[:, None], (terms, detection))))
+        found, total = (
+            x[:, 0] for x in jax.vmap(given)(*jax.tree.map(lambda x: x[:, None], (terms, detection)))
+        )
     else:
         found, total = given(terms, detection)
     exposure = _product("gcp,gpm->gcm", effort, jnp.broadcast_to(total, (len(effort), *total.shape[1:])))

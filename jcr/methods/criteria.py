@@ -64,7 +64,7 @@ def prepare(bound: Bound, evidence: Evidence, values: Values) -> tuple[Array, Ar
             return units.log_prob(evidence, bound.rates(x, evidence.animals))
 
         each, at_centre = each_and_all(_centre(bound, values))
-        room, most = _MOST_KEPT // each.size, min(most, _UNITS_AT_ONCE)
+        room, most = _MOST_KEPT // each.size, min(most, _UNITS_AT_ONCE, family.at_once or most)
         some = _thinned(bound, values, room)
         each, whole = batches.each(each_and_all, some, most)
         if some is not values:

@@ -1,5 +1,7 @@
 """Maximum likelihood for any family: estimates, errors, limits, and what the data cannot estimate."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
@@ -30,6 +32,7 @@ _LOG_UNSEEN = (np.log(1e-4), np.log(1e11))  # a profile that passes these has re
 class Top(NamedTuple):
     """What a single fit keeps of its maximum."""
 
+    point: Float[Array, " coordinate"]
     values: Values
     log_likelihood: Float[Array, ""]
     parameters: Array  # the directions that the data fix, or that ran to a boundary
@@ -164,7 +167,7 @@ class MaximumLikelihood(Method):
             table = jnp.where((screened != Status.OK) | (confounded & study), jnp.nan, table)
         flags = confounded, errors.at_boundary & ~confounded
         kept = slopes, curved, noise, jnp.maximum(known, least)
-        extra = Top(self.values(top.point), top.value, errors.parameters, *flags, *kept)
+        extra = Top(top.point, self.values(top.point), top.value, errors.parameters, *flags, *kept)
         status = jnp.where(screened == Status.OK, status, screened)
         return Estimate(without_chains(*table), status, extra=None if study else extra)
 
@@ -218,12 +221,15 @@ class MaximumLikelihood(Method):
 
     def review(self, statistics: Evidence, estimate: Estimate, sample: Sample | None = None) -> Review:
         bound, family, top = self.bound, self.bound.family, estimate.extra
+        scales, directions = np.linalg.eigh(np.nan_to_num(top.curved.covariance))
+        root = directions * np.sqrt(scales.clip(0))
         findings = Findings(
             statistics,
             self.quantities,
             estimate.summary,
             flags=(top.confounded, top.at_boundary),
             sample=sample,
+            maximum=(top.point, root),
         )
         own, criteria = self.reviewed(findings), self._criteria(statistics, top)
         if np.isnan(estimate.summary.estimate).all() and not family.identified:
@@ -239,13 +245,12 @@ class MaximumLikelihood(Method):
         for predictor in (x for x in predictors.values() if x["link"] != "cells"):
             slopes = top.slopes[[row[tuple(name)] for name in predictor["quantities"]]]
             predictor.update({x: slopes @ getattr(top.curved, x) @ slopes.T for x in ("covariance", "flat")})
-        scales, directions = np.linalg.eigh(np.nan_to_num(top.curved.covariance))
         return Review(
             [*own.warnings, *([] if family.identified else self._not_estimable(findings))],
             criteria,
             {**own.tables, **({"not_estimable": table} if flagged else {})},
             predictors=predictors,
-            covariance_root=np.hstack([top.slopes @ directions * np.sqrt(scales.clip(0)), top.noise]),
+            covariance_root=np.hstack([top.slopes @ root, top.noise]),
             floors=top.floors,
         )
 

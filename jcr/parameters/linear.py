@@ -100,6 +100,20 @@ class Linear(Coding):
         rows = max(map(len, blocks))
         return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in blocks])
 
+    def _average(self, a: int, columns: Mapping[str, Any]) -> np.ndarray:
+        """One row in place of an axis's: numbers at their means, levels weighed alike, and no random effect."""
+        variables = {name: self.cells.variables[name] for name in columns if name in self.cells.variables}
+        row = np.ones(self.design.size)
+        for name, variable in variables.items():
+            row *= self.design.matrix({name: variable.levels or [variable.centre]}).mean(axis=0)
+        intercepts = np.ones(self._coefficients - len(row))
+        return np.concatenate([intercepts, row, [term not in columns for term, _ in self._levels]])[None]
+
+    def largest(self, coefficients: np.ndarray) -> float:
+        """Over the cells, at coefficients in the user's units. It knows no animals or random effects."""
+        by_row = self._rows * np.linalg.solve(self.design.to_user, coefficients)
+        return float(self.cells.link.value(by_row @ self._cells.reshape(-1, len(coefficients)).T).max())
+
     def _padded(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
         """The factor of the design matrix for some variables that have no random effect."""
         return xp.pad(self.design.matrix(values), ((0, 0), (0, len(self._levels))), constant_values=1)
@@ -235,15 +249,25 @@ class Linear(Coding):
         """The cells are those of an animal, and a site, at the mean of its numbers."""
         cells, effects = self.cells, self._coefficients - self.design.size
         first = np.unique(cells.level, return_index=True)[1]
-        numbers = (name for name in (*cells.individuals, *cells.columns[0]) if name not in cells.row_factors)
+        groups = cells.axes[0]
+        own = {
+            name: x
+            for name, x in cells.columns[0].items()
+            if name in cells.row_factors or find_column(groups.table, name) in groups.factors
+        }
+        numbers = (name for name in (*cells.individuals, *cells.columns[0]) if name not in own)
         typical = self.design.matrix({name: [cells.variables[name].centre] for name in numbers})
-        rows = self._matrix(0, {name: cells.columns[0][name] for name in cells.row_factors})
+        rows = self._matrix(0, own)
         rows = np.broadcast_to(rows, (len(cells.level), rows.shape[1]))[first].copy()
         rows[:, effects : self._coefficients] *= typical
         by_cell = self._cells
         if any(axis.averaged for axis in cells.axes):
-            by_cell = 1.0 * (np.arange(rows.shape[1]) < self._intercepts).reshape(
-                *[1] * (by_cell.ndim - 1), -1
+            by_cell = self._crossed(
+                [
+                    (self._average if cells.axes[a].averaged else self._matrix)(a, x)
+                    for a, x in enumerate(cells.columns)
+                    if a
+                ]
             )
         x = self._values(rows, by_cell, values, cells.free[first], np.nan_to_num(cells.fixed[first]))
         x = jnp.broadcast_to(x, cells.free[first].shape)[cells.level[cells.shown[0]], *cells.shown[1:]]

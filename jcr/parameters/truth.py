@@ -34,6 +34,9 @@ class Truth(Protocol):
 
     def report(self, values: Array) -> Array: ...
 
+    def most(self) -> np.ndarray:
+        """For each scenario, a bound that the values rarely pass."""
+
 
 class TrueValues:
     """A number or a distribution for all, a list along the parameter's second axis, or a table by group."""
@@ -67,6 +70,9 @@ class TrueValues:
 
     def report(self, values: Array) -> Array:
         return self.values.truth(values)
+
+    def most(self) -> np.ndarray:
+        return self.values.most().max(axis=(1, 2))
 
 
 class TrueRows:
@@ -129,10 +135,22 @@ class TrueFormula:
             raise InputError(f'{name}_coef must be "prior", or list a value for each of: {listed}.')
         if not terms and any(f"{name}_random_sd" in scenario for scenario in scenarios):
             raise InputError(f"{name}_random_sd needs a random effect, such as (1|time), in {name}_formula.")
+        self._given = given
         self._from_prior = np.array([x == "prior" for x in given])
         known = [{f"{name}_coef": [0] * size if x == "prior" else x} for x in given]
         self._listed = Values(f"{name}_coef", REAL, known, size=size, unit="coefficient")
         self._sds = Values(f"{name}_random_sd", SPREAD, scenarios, size=terms, unit="term") if terms else None
+
+    def most(self) -> np.ndarray:
+        part = self._part
+
+        def of(given: Any) -> float:
+            known = not (
+                part.cells.random or part.cells.individuals or any(isinstance(x, str) for x in given)
+            )
+            return part.largest(np.array(given, float)) if known else self.parameter.support.upper
+
+        return np.array([of(given) for given in self._given])
 
     def draw(self, key: Array, scenario: Array) -> Array:
         part, keys = self.part, jax.random.split(key, 5)

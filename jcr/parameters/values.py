@@ -126,14 +126,26 @@ class Values:
         return prior
 
     def most(self) -> np.ndarray:
-        """For a count: (scenarios, groups, size) bounds that a draw passes once in 10^12."""
+        """(scenarios, groups, size) bounds that a count passes once in 10^12, and anything else once in 10^5."""
         a, b = self._args
         bound = a.copy()
         if self._family.any():
             from scipy import stats
 
-            for family, law in (("poisson", stats.poisson(a)), ("negbin", stats.nbinom(a, b))):
-                bound = np.where(self._family == _FAMILIES.index(family), law.isf(1e-12), bound)
+            laws = {
+                "poisson": lambda a, b: stats.poisson.isf(1e-12, a),
+                "negbin": lambda a, b: stats.nbinom.isf(1e-12, a, b),
+                "beta": lambda a, b: stats.beta.isf(1e-5, a, b),
+                "gamma": lambda a, b: stats.gamma.isf(1e-5, a) / b,
+                "exponential": lambda a, b: stats.expon.isf(1e-5) / a,
+                "halfnormal": lambda a, b: stats.halfnorm.isf(1e-5) * a,
+                "normal": lambda a, b: stats.norm.isf(1e-5, a, b),
+                "lognormal": lambda a, b: np.exp(stats.norm.isf(1e-5, a, b)),
+                "uniform": lambda a, b: b,
+            }
+            for family, law in laws.items():
+                here = self._family == _FAMILIES.index(family)
+                bound[here] = law(a[here], b[here])
         return bound
 
     def draw(self, key: Array, scenario: Array) -> Array:

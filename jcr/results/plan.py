@@ -87,4 +87,6 @@ class Plan(Result):
 
 def _words(row: pd.Series) -> str:
     sites = f" and {row['sites']} sites" if "sites" in row else ""
+    if "trap_spacing" in row:
+        sites = f" and {row['sites']} traps {row['trap_spacing']:g} m apart"
     return f"{row['occasions']} occasions at effort {row['effort']:g}{sites}"

@@ -34,6 +34,9 @@ _MEANINGS = {
     "seniority": "Seniority",
     "occupied": "Chance of being occupied",
     "sigma": "Movement scale",
+    "mean_density": "Mean density",
+    "expected_N": "Expected population size",
+    "effective_area": "Effective area",
     "g0": "Detection at the activity centre",
     "lambda0": "Encounter rate at the activity centre",
 }

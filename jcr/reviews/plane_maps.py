@@ -58,9 +58,13 @@ def _some(values: Values, most: int) -> Values:
     return {name: x[:: max(1, len(x) // most)] for name, x in values.items()}
 
 
-def _places(process: Detecting, bound: Bound, evidence: Evidence, values: Values) -> tuple[Array, Array, Array]:
+def _places(
+    process: Detecting, bound: Bound, evidence: Evidence, values: Values
+) -> tuple[Array, Array, Array]:
     counts, rates, groups = evidence.counts, bound.rates(values, evidence.animals), len(bound.layout.groups)
-    parts, seen = process.over_mask(lambda x, _: (log_sum(x.joint), (x.share * x.seen).sum(axis=1)), counts, rates)
+    parts, seen = process.over_mask(
+        lambda x, _: (log_sum(x.joint), (x.share * x.seen).sum(axis=1)), counts, rates
+    )
     size = expected_size(rates, counts.ground.area) if "density" in rates else counts.seen / seen.sum(axis=0)
     weight = jnp.ones(groups) if evidence.animals is None else counts.seen
     group = counts.terms.stratum if evidence.animals is None else evidence.animals.group
@@ -68,7 +72,9 @@ def _places(process: Detecting, bound: Bound, evidence: Evidence, values: Values
     def use(block: Block, _: Array) -> tuple[Array, Array, Array]:
         where = jnp.exp(block.joint - log_sum(parts.T)[:, None])
         unseen = evidence.by_group(size[:, None] * block.share * (1 - block.seen), groups)
-        chance = evidence.by_group(block.seen, groups) / jnp.maximum(evidence.by_group(weight, groups), 1)[:, None]
+        chance = (
+            evidence.by_group(block.seen, groups) / jnp.maximum(evidence.by_group(weight, groups), 1)[:, None]
+        )
         moments = jnp.einsum("nm,pam->npa", where, jnp.stack([block.points, block.points**2]))
         return moments, unseen + (jnp.arange(groups)[:, None] == group) @ where, chance
 
@@ -142,14 +148,23 @@ def estimated(process: Detecting, bound: Bound, findings: Findings, found: Fitte
 def _curves(process: Detecting, bound: Bound, findings: Findings, found: Fitted) -> pd.DataFrame:
     """The chance of detection at one detector on one occasion, for each set of groups that differs in it."""
     first = np.sort(np.unique(found.detection.mean(axis=1).T, axis=0, return_index=True)[1])
-    reach = {"exponential": 6, "hazard-rate": 5}.get(process.function, 4) * np.nanmax(np.median(found.detection[1], 0))
+    reach = {"exponential": 6, "hazard-rate": 5}.get(process.function, 4) * np.nanmax(
+        np.median(found.detection[1], 0)
+    )
     distance = np.linspace(0, reach, _DISTANCES)
     hazards = hazard(process.function, distance**2, *found.detection[..., first, None])
     estimate, lower, upper = (-np.expm1(-x).ravel() for x in _limits(hazards, findings, bound.settings.level))
     cells = [bound.parts[name].cells for name in process.shapes]
-    names = ["/".join(dict.fromkeys(filter(None, (x.sets[x.level[g]] for x in cells)))) or None for g in first]
+    names = [
+        "/".join(dict.fromkeys(filter(None, (x.sets[x.level[g]] for x in cells)))) or None for g in first
+    ]
     if len(set(names)) < len(names):  # the groups differ only through their animals' covariates
         names = [bound.layout.groups[g] for g in first]
     group = pd.Series(np.repeat(np.array(names, object), len(distance)), dtype=object)
-    columns = {"distance": np.tile(distance, len(first)), "estimate": estimate, "lower": lower, "upper": upper}
+    columns = {
+        "distance": np.tile(distance, len(first)),
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+    }
     return pd.DataFrame({"group": group, **columns})

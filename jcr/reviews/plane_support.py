@@ -24,7 +24,9 @@ _WIDER = 4  # times the buffer, within which those are sought
 
 def screen(bound: Bound, evidence: Evidence) -> Any:
     animals, (detections, _, squares) = evidence.counts.freq.sum(), evidence.counts.spread
-    moves, detects = (bound.parts[name].size > 0 for name in ("sigma", "g0" if "g0" in bound.parts else "lambda0"))
+    moves, detects = (
+        bound.parts[name].size > 0 for name in ("sigma", "g0" if "g0" in bound.parts else "lambda0")
+    )
     still = squares.sum() <= 1e-6 * evidence.counts.ground.spacing**2
     failures = [animals == 0, (detections.sum() == animals) & (moves or detects), still & moves]
     return jnp.select(failures, [Status.NO_CAPTURES, Status.NO_RECAPTURES, Status.UNDEFINED], Status.OK)
@@ -33,13 +35,18 @@ def screen(bound: Bound, evidence: Evidence) -> Any:
 def review(process: Detecting, bound: Bound, findings: Findings) -> Review:
     sample = findings.sample
     assert sample is not None
-    doubts = [*_of_detectors(process, np.asarray(sample.detections)), *_of_recaptures(process, bound, findings)]
+    doubts = [
+        *_of_detectors(process, np.asarray(sample.detections)),
+        *_of_recaptures(process, bound, findings),
+    ]
     tables = plane_maps.observed(bound, bound.family.kept(sample))
     if np.isfinite(findings.summary.estimate).all() and findings.evidence.counts.spread.traps.max() > (
         bound.parts["sigma"].size > 0
     ):
         found = plane_maps.fitted(process, bound, findings)
-        typical = found.detection[:, 0] if findings.maximum is not None else np.median(found.detection, axis=1)
+        typical = (
+            found.detection[:, 0] if findings.maximum is not None else np.median(found.detection, axis=1)
+        )
         doubts += _of_mask(process, bound, typical[:, np.isfinite(typical).all(axis=0)])
         tables |= plane_maps.estimated(process, bound, findings, found)
     return Review(doubts, tables=tables)
@@ -100,7 +107,9 @@ def _of_mask(process: Detecting, bound: Bound, detection: np.ndarray) -> list[st
     points = make_mask(traps, None, _WIDER * edge, step).xy
     distance, widest = nearest(traps, points)[0], detection[:, sigma.argmax()]
     exposure = np.zeros(len(points))
-    for trap, usage in zip(traps, survey.usage.sum(axis=1).max(axis=0) / process.schedule.periods, strict=True):
+    for trap, usage in zip(
+        traps, survey.usage.sum(axis=1).max(axis=0) / process.schedule.periods, strict=True
+    ):
         exposure += usage * hazard(process.function, ((points - trap) ** 2).sum(axis=1), *widest)
     order = np.argsort(distance)
     so_far = np.cumsum(-np.expm1(-exposure[order]))

@@ -15,7 +15,7 @@ from jcr.core.options import whole_number
 from jcr.core.simulator import Simulator
 from jcr.errors import InputError
 from jcr.families.options import as_model, describe_model, make_settings, plain
-from jcr.families.registry import build_model, simulator_class
+from jcr.families.registry import MODELS, build_model, simulator_class
 from jcr.methods.custom import CustomModel, custom_simulator
 
 MOST_SCENARIOS = 10_000
@@ -86,13 +86,20 @@ class Design:
             raise InputError(f"The design has {count:,} scenarios, and the limit is {MOST_SCENARIOS:,}.")
         whole_number(self.replicates, "replicates", 1, MOST_REPLICATES)
 
-        entries = self.simulate["model"] if self.fit is None else self.fit
+        entries = self._simulated() if self.fit is None else self.fit
         if (self.fit is None and callable(entries)) or (isinstance(entries, list | tuple) and not entries):
             raise InputError("The design needs at least one model under `fit`.")
         entries = entries if isinstance(entries, list | tuple) else [entries]
         object.__setattr__(self, "fit", tuple(dict(x) if isinstance(x, Mapping) else x for x in entries))
         self._fitted()
         self._simulators()
+
+    def _simulated(self) -> Any:
+        """The model that is simulated, as an entry of `fit`."""
+        source = self.simulate["model"]
+        shared = simulator_class(source).handed_on if source in MODELS else ()
+        options = {name: self.simulate[name] for name in shared if name in self.simulate}
+        return {"model": source, **options} if options else source
 
     def _varied(self) -> list[dict[str, Any]]:
         """What sets each scenario apart."""

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jcr.errors import InputError
 from jcr.inference import compiling
 from jcr.studies.design import Design
-from jcr.studies.program import CPU_BATCH, LARGEST_BATCH, Program
+from jcr.studies.program import LARGEST_BATCH, Program, cpu_batch
 
 # More batches in a chunk let more refits share one; fewer lose less to a crash.
 _BATCHES = 8
@@ -40,10 +40,10 @@ def host_memory() -> float:
     return _SHARE_OF_MEMORY * psutil.virtual_memory().available
 
 
-def first_batch_size(replicates: int) -> int:
+def first_batch_size(design: Design, replicates: int) -> int:
     """Small on a CPU, to stay in its caches. On an accelerator, as large as memory and the study allow."""
     if jax.default_backend() == "cpu":
-        return CPU_BATCH
+        return cpu_batch(design)
     needed = 2 * replicates / jax.local_device_count()
     return _power_of_two(min(needed, free_memory() / _FIRST_GUESS_BYTES, LARGEST_BATCH))
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import logit
 
 from jcr.core.model import Model
+from jcr.core.simulator import Fieldwork
 from jcr.errors import InputError, ResultWarning
 from jcr.families.options import timetable
 from jcr.families.registry import nearest_simulator, simulator_class
@@ -17,9 +18,9 @@ from jcr.results.fit import Fit
 _FROM_PILOT = (
     *("p", "phi", "sigma", "site_mu", "site_sd", "occupancy"),
     *("survival", "recovery", "fidelity", "recruitment", "seniority", "growth"),
+    *("g0", "lambda0", "z"),
 )
 _COUNTS = ("marked", "N")
-_OCCASIONS = (4, 6, 8)
 _SIZES = {"N", "N_t", "expected_N", "marked", "site_mu", "density"}
 AFTER = "after"  # the covariate that marks the intervals with lower survival
 
@@ -37,10 +38,14 @@ def _missing(name: str, what: str, example: float, pilot: Fit | None) -> str:
 class Guesses:
     """What is believed about the population, and about capture at an effort of 1."""
 
+    efforts: tuple[float, ...] = (0.5, 1, 2, 4)  # those to try by default
+    method: str | None = None
+    _usual_occasions: tuple[int, ...] = (4, 6, 8)
+
     def __init__(self, model: Model, values: dict[str, Any], pilot: Fit | None) -> None:
         self.model, self.simulator = model, nearest_simulator(model._name)
         self._takes = simulator_class(self.simulator)
-        self.fieldwork = self._takes.fieldwork
+        self.fieldwork = self._fieldwork()
         self._open = "entry" in self._takes.parameters and "marked" not in values
         learnt = {} if pilot is None else self._learn(pilot)
         if values.keys() & {"N", "N_t", "expected_N"}:
@@ -50,7 +55,11 @@ class Guesses:
             raise InputError(
                 f"A plan needs {self.fieldwork.effort}: one number of animals, at an effort of 1."
             )
-        for name in (x for x in (self.fieldwork.effort, self.fieldwork.survival) if x and x not in _COUNTS):
+        for name in (
+            x
+            for x in (self.fieldwork.effort, self.fieldwork.survival)
+            if x and x not in (*_COUNTS, "lambda0")
+        ):
             value = self.values.get(name)
             if not isinstance(value, Real) or not 0 <= float(value) <= 1:
                 raise InputError(
@@ -65,6 +74,15 @@ class Guesses:
             raise InputError(
                 "N_t is one number, the animals present at any time in an open population, in place of N."
             )
+
+    def _fieldwork(self) -> Fieldwork:
+        return self._takes.fieldwork
+
+    def places(self, sites: Any, spacings: Any) -> tuple[Any, Any]:
+        """The numbers of sites to try, and the distances between them."""
+        if spacings is not None:
+            raise InputError(f"{self.model._name} has no traps to space. Use scr or open-scr.")
+        return sites, None
 
     def _learn(self, pilot: Fit) -> dict[str, Any]:
         """The pilot's medians or estimates: counts totalled, parameters averaged over groups and time."""
@@ -99,7 +117,7 @@ class Guesses:
     @property
     def site_key(self) -> str | None:
         """What the simulator calls its number of sites."""
-        return next((name for name in ("sites", "stretches") if name in self._takes.structure), None)
+        return next((name for name in ("sites", "stretches", "traps") if name in self._takes.structure), None)
 
     def occasions(self, asked: Any) -> Any:
         """The numbers of occasions to try, which a model's periods or intervals fix."""
@@ -116,12 +134,15 @@ class Guesses:
     ) -> dict[str, Any]:
         """Effort e is e independent tries at p. An open population is steady: recruits replace deaths."""
         values, raised = {**self.values, "occasions": occasions}, self.fieldwork.effort
-        values[raised] = (
-            round(values[raised] * effort) if raised in _COUNTS else 1 - (1 - values[raised]) ** effort
-        )
+        if raised in (*_COUNTS, "lambda0"):
+            values[raised] = round(values[raised] * effort, None if raised in _COUNTS else 12)
+        else:
+            values[raised] = 1 - (1 - values[raised]) ** effort
         if sites is not None:
             if self.site_key is None:
-                raise InputError(f"{self.model._name} has no sites to choose. Use multisite or movement.")
+                raise InputError(
+                    f"{self.model._name} has no sites to choose. Use multisite, movement or scr."
+                )
             values[self.site_key] = sites
         periods = values.get("periods", [1] * occasions)
         if self._open:

@@ -54,7 +54,9 @@ class PlaneGuesses(Guesses):
 
     def fitted(self, drop: float | None) -> Model:
         """It takes the mask of the simulation."""
-        options = {name: self.values[name] for name in ("detector", "periods", "intervals") if name in self.values}
+        options = {
+            name: self.values[name] for name in ("detector", "periods", "intervals") if name in self.values
+        }
         return dataclasses.replace(super().fitted(drop), buffer=None, spacing=None, **options)  # type: ignore[type-var]
 
 

@@ -17,7 +17,8 @@ from jcr.families.options import as_model
 from jcr.results.fit import Fit
 from jcr.results.plan import Plan
 from jcr.studies.design import MOST_SCENARIOS, Design
-from jcr.studies.guesses import AFTER, Guesses
+from jcr.studies.guesses import AFTER
+from jcr.studies.plane_guesses import guesses_for
 from jcr.studies.program import Program
 from jcr.studies.running import study
 
@@ -35,8 +36,9 @@ def plan(
     quantity: str | None = None,
     power: float = 0.8,
     occasions: int | Sequence[int] | None = None,
-    effort: float | Sequence[float] = (0.5, 1, 2, 4),
+    effort: float | Sequence[float] | None = None,
     sites: int | Sequence[int] | None = None,
+    trap_spacing: float | Sequence[float] | None = None,
     costs: Mapping[str, float] | None = None,
     method: str | None = None,
     replicates: int = 200,
@@ -52,14 +54,16 @@ def plan(
         pilot: A fit to take the guesses from.
         within: The target that the estimate falls within this share of the truth, such as 0.2.
         drop: Or the target of detecting that survival falls by this much halfway through the study.
-        quantity: What `within` is about. The default is N, or for a model with no N, growth or survival.
+        quantity: What `within` is about. The default is N or density, or else growth or survival.
         power: The chance with which the target must be met.
-        occasions: The numbers of occasions to try, by default 4, 6 and 8. Each costs a compilation.
-        effort: The efforts to try on each occasion. Effort e turns p into 1 - (1-p)^e. In a model with no p,
+        occasions: The numbers of occasions to try, by default 4, 6 and 8, or 5 for scr. Each costs a compilation.
+        effort: The efforts to try on each occasion, by default 0.5, 1, 2 and 4, or 1 for scr. Effort e turns
+            p into 1 - (1-p)^e. In a model with no p,
             it multiplies `marked`.
-        sites: The numbers of sites to try, for the spatial models.
+        sites: The numbers of sites to try, for the spatial models. For scr, the numbers of traps.
+        trap_spacing: For scr, the metres between traps to try, by default 1, 2 and 3 times sigma.
         costs: Of a unit of `effort` at a site (1), of a `visit` to it (0), and of setting up a `site` (0).
-        method: As in `jcr.fit`.
+        method: As in `jcr.fit`, but for scr the default is "ml".
         replicates: Data sets for each design.
         seed: For the simulations.
         client: As in `jcr.study`.
@@ -78,14 +82,15 @@ def plan(
         raise InputError(
             'A pilot is one fit, and goes with a model: jcr.plan("closed", pilot=fit, within=0.2).'
         )
-    guesses = Guesses(as_model(model), dict(guess or {}), pilot)
-    grid = _grid(guesses.occasions(occasions), effort, sites, fewest=2 if drop is None else 3)
+    guesses = guesses_for(as_model(model), dict(guess or {}), pilot)
+    effort, places = guesses.efforts if effort is None else effort, guesses.places(sites, trap_spacing)
+    grid = _grid(guesses.occasions(occasions), effort, *places, fewest=2 if drop is None else 3)
     fitted = guesses.fitted(drop)
-    cases = [guesses.scenario(*point, drop) for point in grid]
+    cases = [guesses.scenario(*x[:3], drop) | ({"trap_spacing": x[3]} if x[3] else {}) for x in grid]
     design = Design(
         simulate={"model": guesses.simulator},
         cases=cases,
-        fit={"model": fitted, "method": method},
+        fit={"model": fitted, "method": method or guesses.method},
         replicates=replicates,
     )
     watched = (
@@ -103,6 +108,8 @@ def plan(
     )
     if guesses.site_key is not None:
         table.insert(2, "sites", [case.get(guesses.site_key, 1) for case in cases])
+    if places[1] is not None:
+        table.insert(3, "trap_spacing", [x[3] for x in grid])
     table["cost"] = _cost(table, costs)
     with warnings.catch_warnings():
         # A failed fit is not left out here: it misses the target.
@@ -127,16 +134,18 @@ def _listed(values: Any) -> list:
     return list(dict.fromkeys(np.ravel(np.array(values, dtype=object))))
 
 
-def _grid(occasions: Any, effort: Any, sites: Any, fewest: int) -> list[tuple[int, float, int | None]]:
+def _grid(occasions: Any, effort: Any, sites: Any, spacings: Any, fewest: int) -> list[tuple[Any, ...]]:
     counts = [whole_number(x, "occasions", fewest, MOST_OCCASIONS) for x in _listed(occasions)]
-    if not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in _listed(effort)):
-        raise InputError(f"Each effort must be a number above 0, not {effort!r}.")
+    for name, given in (("effort", effort), ("trap_spacing", 1 if spacings is None else spacings)):
+        if not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in _listed(given)):
+            raise InputError(f"Each {name} must be a number above 0, not {given!r}.")
+    gaps = [None] if spacings is None else list(map(float, _listed(spacings)))
     places = [None] if sites is None else [whole_number(x, "sites", 1, 10_000) for x in _listed(sites)]
-    if not 0 < len(counts) * len(_listed(effort)) * len(places) <= MOST_SCENARIOS:
+    if not 0 < len(counts) * len(_listed(effort)) * len(places) * len(gaps) <= MOST_SCENARIOS:
         raise InputError(
             f"The grid of occasions, effort and sites must hold 1 to {MOST_SCENARIOS:,} designs."
         )
-    return list(product(counts, map(float, _listed(effort)), places))
+    return list(product(counts, map(float, _listed(effort)), places, gaps))
 
 
 def _watched(design: Design, quantity: str | None, fieldwork: Fieldwork) -> str:
@@ -146,7 +155,7 @@ def _watched(design: Design, quantity: str | None, fieldwork: Fieldwork) -> str:
         known = Program(design, scenarios=numbers, batch_size=1)._measurable()
         shared = known if shared is None else [name for name in shared if name in known]
     names = shared or []
-    usual = [x for x in ("N", fieldwork.answer, fieldwork.survival) if x]
+    usual = [x for x in (fieldwork.size, fieldwork.answer, fieldwork.survival) if x]
     chosen = quantity or next((name for x in usual for name in names if name.partition("[")[0] == x), "N")
     if chosen not in names:
         raise InputError(f"The plan cannot be about {chosen}. Choose a quantity among {listing(names, 20)}.")

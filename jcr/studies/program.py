@@ -32,6 +32,11 @@ def replicate_keys(key: Array, scenario: Any, replicate: Any) -> tuple[Array, Ar
     return data, fits
 
 
+def cpu_batch(design: Design) -> int:
+    """The replicates that a CPU fits together."""
+    return min(fitted.model._cpu_batch or CPU_BATCH for fitted in design._fitted())
+
+
 def chosen_scenarios(design: Design, scenarios: Sequence[int] | None) -> list[int]:
     """Check scenario numbers. None means all."""
     count = len(design._varied())
@@ -73,7 +78,7 @@ class Program:
         self._fitted, self._traced_in = self._design._fitted(), set[bool]()
         self._bind(shapes[0][1])
         if batch_size is None:
-            batch_size = CPU_BATCH if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
+            batch_size = cpu_batch(self._design) if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
             batch_size = min(batch_size, max(CPU_BATCH, len(self._scenarios) * self._design.replicates))
         self._batch = whole_number(batch_size, "The batch size", 1, LARGEST_BATCH)
         self._lanes = Lanes(len(self._design._varied()), self._batch)

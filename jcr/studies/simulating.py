@@ -9,11 +9,13 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jcr.core.layout import Layout
 from jcr.core.model import Model
 from jcr.core.options import whole_number
 from jcr.core.simulator import Simulator
 from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
+from jcr.data.plane.survey import Detections
 from jcr.errors import InputError
 from jcr.families.options import check_seed, timetable
 from jcr.families.registry import MODELS
@@ -68,7 +70,8 @@ def simulator_of(
             drawn = run(
                 np.uint32(check_seed(seed)), whole_number(replicate, "The replicate", 1, MOST_REPLICATES)
             )
-            return _as_data(simulator, jax.tree.map(np.asarray, drawn), f"Simulated by jcr with seed {seed}.")
+        layout, credit = simulator.layout_of(numbers.index(scenario)), f"Simulated by jcr with seed {seed}."
+        return _as_data(simulator, layout, jax.tree.map(np.asarray, drawn), credit)
 
     return draw
 
@@ -87,8 +90,8 @@ def _design(source: Any, values: dict[str, Any]) -> Design:
     return dataclasses.replace(design, vary={}, cases=cases) if values else design
 
 
-def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures:
-    (sample, truth, complete), layout = drawn, simulator.layout
+def _as_data(simulator: Simulator, layout: Layout, drawn: Any, credit: str) -> SimulatedCaptures:
+    sample, truth, complete = drawn
     if not complete:
         raise InputError(f"This replicate cannot be made: {MEANING[Status.TOO_MANY_ANIMALS]}.")
     seen = (sample.freq > 0) & sample.histories.any(axis=1)
@@ -106,6 +109,8 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
         site=None if sample.site is None else sample.site[seen],
         sites=layout.sites,
     )
+    if layout.survey is not None:
+        data = dataclasses.replace(data, _detections=Detections.of(sample.detections[seen], layout.survey))
     died = None if sample.died is None else sample.died[seen].astype(np.int64)
     table = pd.DataFrame(
         {

@@ -38,7 +38,7 @@ _compiling = threading.Lock()
 def _engine(job: Job) -> Engine:
     if job.version != versions()["jcr"]:
         raise InputError(f"A worker has jcr {versions()['jcr']}, not {job.version}. Install the same on all.")
-    size = job.batch_size or first_batch_size(job.replicates)
+    size = job.batch_size or first_batch_size(job.design, job.replicates)
     with _compiling:
         engine = _engines.pop((job.identity, job.precision, size), None)
         engine = engine or Engine(job.design, job.scenarios, job.precision, size, job.batch_size is None)

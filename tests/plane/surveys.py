@@ -14,7 +14,9 @@ from jcr.families.options import make_settings
 
 TRAPS = pd.DataFrame({"trap": list("ABCD"), "x": [0, 30, 5, 40], "y": [0, 0, 25, 30], "bait": [0, 1, 3, 2.5]})
 USAGE = np.array([[1, 1, 0.5, 1], [2, 1, 1, 0], [1, 0, 1, 1], [1, 2, 1, 1]])  # (occasions, traps)
-MASK = pd.DataFrame([(x, y, x * y / 900) for x in range(-20, 61, 20) for y in range(-20, 61, 20)], columns=["x", "y", "wet"])
+MASK = pd.DataFrame(
+    [(x, y, x * y / 900) for x in range(-20, 61, 20) for y in range(-20, 61, 20)], columns=["x", "y", "wet"]
+)
 ONE_TRAP = {"a": "1A 2A 4B", "b": "2C", "c": "1D 3D-", "d": "3C 4A", "e": "2C"}  # a minus marks a loss
 SEVERAL = ONE_TRAP | {"f": "1A 1B 2B 4D 4B"}
 MASS = dict(zip("abcdef", [10, 12, 9, 15, 12.5, 11], strict=True))
@@ -27,7 +29,11 @@ def read(*arguments, **options):
 
 
 def records(animals):
-    rows = [(a, int(x[0]), x[1], int("-" in x), MASS[a], "fm"[a > "b"]) for a, own in animals.items() for x in own.split()]
+    rows = [
+        (a, int(x[0]), x[1], int("-" in x), MASS[a], "fm"[a > "b"])
+        for a, own in animals.items()
+        for x in own.split()
+    ]
     return pd.DataFrame(rows, columns=["id", "occasion", "trap", "lost", "mass", "sex"])
 
 
@@ -51,7 +57,9 @@ def hazard(detection, d, intercept, sigma, z=None):
         return intercept * math.exp(-(d**2) / 2 / sigma**2)
     if detection == "hazard-rate":
         return -math.log1p(intercept * math.expm1(-((max(d, 1e-6) / sigma) ** -z)))
-    return -math.log1p(-intercept * math.exp(-d / sigma if detection == "exponential" else -(d**2) / 2 / sigma**2))
+    return -math.log1p(
+        -intercept * math.exp(-d / sigma if detection == "exponential" else -(d**2) / 2 / sigma**2)
+    )
 
 
 def stays(phi, entry):
@@ -72,7 +80,10 @@ def while_present(model, history, point, detection, period, first, last):
         if not first <= period[t] <= last or ("-" in history and not y[t:].any()):
             chance *= not y[t].any()
             continue
-        e = usage * [hazard(model.detection, d, *detection(t, k, bool(known), k in known)) for k, d in enumerate(distances)]
+        e = usage * [
+            hazard(model.detection, d, *detection(t, k, bool(known), k in known))
+            for k, d in enumerate(distances)
+        ]
         if model.detector == "count":
             chance *= math.prod(x**n * math.exp(-x) / math.factorial(n) for x, n in zip(e, y[t], strict=True))
         elif model.detector == "proximity":

@@ -41,7 +41,11 @@ def test_the_files_of_secr_are_the_same_as_spreadsheets(tmp_path, gap):
     rows = [["s", x.id, -x.occasion if x.lost else x.occasion, x.trap, x.sex] for x in RECORDS.itertuples()]
     traps = [[x.trap, x.x, x.y, *USAGE[:, x.Index], "/", x.bait] for x in TRAPS.itertuples()]
     files = [
-        put(tmp_path, name, f"# A title\n# {head}\n" + "".join(gap.join(map(str, row)) + " # so\n" for row in own))
+        put(
+            tmp_path,
+            name,
+            f"# A title\n# {head}\n" + "".join(gap.join(map(str, row)) + " # so\n" for row in own),
+        )
         for name, head, own in (("c.txt", "session animal", rows), ("t.txt", "id x y usage / bait", traps))
     ]
     data = read(files[0], traps=files[1], covariates="sex")
@@ -66,8 +70,12 @@ def test_one_workbook_can_hold_the_records_and_the_traps(tmp_path):
 
 def test_the_order_of_rows_changes_nothing():
     first = prepared(jcr.SCR(), read(RECORDS, traps=TRAPS, mask=MASK))
-    second = prepared(jcr.SCR(), read(RECORDS[::-1], traps=TRAPS[::-1], mask=MASK.sample(frac=1, random_state=1)))
-    assert first.estimator == second.estimator and np.array_equal(first.sample.detections, second.sample.detections)
+    second = prepared(
+        jcr.SCR(), read(RECORDS[::-1], traps=TRAPS[::-1], mask=MASK.sample(frac=1, random_state=1))
+    )
+    assert first.estimator == second.estimator and np.array_equal(
+        first.sample.detections, second.sample.detections
+    )
 
 
 def test_what_is_written_reads_back(tmp_path):
@@ -84,7 +92,12 @@ def test_sessions_have_their_own_animals_occasions_and_detectors():
     assert data.describe()["animals"] == 6 and data._detections.survey.sessions == ("dry", "wet")
     assert data._detections.survey.usage.sum(axis=2).tolist() == [[2, 2, 0, 0], [4, 4, 4, 4]]
     # No male was seen in the dry session, and that counts.
-    assert prepared(jcr.SCR(sigma="~sex"), data).estimator.layout.groups == ("dry/f", "dry/m", "wet/f", "wet/m")
+    assert prepared(jcr.SCR(sigma="~sex"), data).estimator.layout.groups == (
+        "dry/f",
+        "dry/m",
+        "wet/f",
+        "wet/m",
+    )
     males = read(both, traps=traps, where="sex=m")
     assert np.array_equal(males._detections.survey.usage, data._detections.survey.usage)
     for one in (read(both, traps=traps, where="session=wet"), data.select(data.traits["session"] == "wet")):
@@ -113,7 +126,9 @@ def test_pooling_dates_adds_up_usage_and_keeps_every_detection():
 
 def test_degrees_are_projected_and_never_taken_for_metres(tmp_path):
     lon, lat = 18 + TRAPS["x"] / 50_000, 65 + TRAPS["y"] / 100_000
-    polygon = put(tmp_path, "m.geojson", {"type": "Polygon", "coordinates": [ring(17.999, 64.999, 18.002, 65.001)]})
+    polygon = put(
+        tmp_path, "m.geojson", {"type": "Polygon", "coordinates": [ring(17.999, 64.999, 18.002, 65.001)]}
+    )
     data = read(RECORDS, traps=pd.DataFrame({"trap": TRAPS["trap"], "lat": lat, "lon": lon}), mask=polygon)
     traps, globe = data._detections.survey.traps, pyproj.Geod(ellps="WGS84")
     apart = np.hypot(*(traps.xy[traps.names.index("A")] - traps.xy[traps.names.index("D")]))
@@ -132,13 +147,22 @@ def test_degrees_are_projected_and_never_taken_for_metres(tmp_path):
 def test_a_polygon_has_holes_and_gives_its_properties(tmp_path):
     shapes = {"wood": [ring(-100, -100, 100, 100), ring(50, 50, 90, 90)], "marsh": [ring(100, -100, 200, 0)]}
     features = [
-        {"type": "Feature", "properties": {"cover": name}, "geometry": {"type": "Polygon", "coordinates": rings}}
+        {
+            "type": "Feature",
+            "properties": {"cover": name},
+            "geometry": {"type": "Polygon", "coordinates": rings},
+        }
         for name, rings in shapes.items()
     ]
     path = put(tmp_path, "m.geojson", {"type": "FeatureCollection", "features": features})
     data = read(RECORDS, traps=TRAPS, mask=path)
-    assert mask_of(data, spacing=10).covariates["cover"].value_counts().to_dict() == {"wood": 384, "marsh": 100}
-    assert len(mask_of(data, spacing=10, buffer=50).xy) < len(mask_of(read(RECORDS, traps=TRAPS), spacing=10, buffer=50).xy)
+    assert mask_of(data, spacing=10).covariates["cover"].value_counts().to_dict() == {
+        "wood": 384,
+        "marsh": 100,
+    }
+    assert len(mask_of(data, spacing=10, buffer=50).xy) < len(
+        mask_of(read(RECORDS, traps=TRAPS), spacing=10, buffer=50).xy
+    )
 
 
 def test_the_area_of_a_cell_is_read_from_any_grid():
@@ -154,7 +178,10 @@ def test_the_area_of_a_cell_is_read_from_any_grid():
     ("change", "message"),
     [
         ({"source": records({"a": "1A 2E"})}, "Row 2, column 'trap', has 'E', which --traps does not list"),
-        ({"traps": TRAPS.assign(usage=["1011", "1111", "1111", "1111"])}, "Row 2 has animal a at detector A on occasion 2"),
+        (
+            {"traps": TRAPS.assign(usage=["1011", "1111", "1111", "1111"])},
+            "Row 2 has animal a at detector A on occasion 2",
+        ),
         ({"traps": TRAPS.assign(usage1=1, usage2=1)}, "4 occasions, but the usage in --traps describes 2"),
         ({"traps": TRAPS.assign(usage=[1, -1, 1, 1])}, "Row 2.*Usage must be 0 or more"),
         ({"source": records({"a": "1A- 2B"})}, "Row 2 has animal a on occasion 2, after it was lost"),

@@ -24,25 +24,44 @@ def fitted():
 
 def test_the_tables_agree_with_the_estimates_and_with_each_other():
     data, fit = fitted()
-    estimate, (surface, centres, seen) = fit.summary().set_index("quantity"), map(fit.tables.get, ("surface", "centres", "detections"))
+    estimate, (surface, centres, seen) = (
+        fit.summary().set_index("quantity"),
+        map(fit.tables.get, ("surface", "centres", "detections")),
+    )
     totals = surface[["density", "centres", "seen"]].mul(surface["area"], axis=0).sum()
-    assert totals.tolist() == pytest.approx(estimate["estimate"][["expected_N", "N", "effective_area"]].tolist())
-    assert surface.loc[0, ["lower", "upper"]].tolist() == pytest.approx(estimate.loc["density", ["lower", "upper"]].tolist())
-    assert estimate["estimate"]["density"] == pytest.approx(len(data.freq) / estimate["estimate"]["effective_area"], rel=1e-5)
+    assert totals.tolist() == pytest.approx(
+        estimate["estimate"][["expected_N", "N", "effective_area"]].tolist()
+    )
+    assert surface.loc[0, ["lower", "upper"]].tolist() == pytest.approx(
+        estimate.loc["density", ["lower", "upper"]].tolist()
+    )
+    assert estimate["estimate"]["density"] == pytest.approx(
+        len(data.freq) / estimate["estimate"]["effective_area"], rel=1e-5
+    )
     assert fit.tables["detection"]["estimate"][0] == pytest.approx(estimate["estimate"]["g0"])
     # Well inside the grid, a centre is known about as well as the mean of its detections.
-    means = seen.groupby("animal").agg(east=("x", "mean"), north=("y", "mean"), times=("x", "size")).join(centres.set_index("animal"))
+    means = (
+        seen.groupby("animal")
+        .agg(east=("x", "mean"), north=("y", "mean"), times=("x", "size"))
+        .join(centres.set_index("animal"))
+    )
     inner = means[means[["east", "north"]].sub(45).abs().max(axis=1) < 25]
     assert len(inner) > 10 and (inner["x"] - inner["east"]).abs().mean() < 3
-    assert (inner["sd_x"] * np.sqrt(inner["times"])).mean() == pytest.approx(estimate["estimate"]["sigma"], rel=0.2)
+    assert (inner["sd_x"] * np.sqrt(inner["times"])).mean() == pytest.approx(
+        estimate["estimate"]["sigma"], rel=0.2
+    )
 
 
 def test_the_maps_are_drawn_from_the_tables():
     fit = fitted()[1]
     assert len(fit.plot("surface").axes[0].collections[0].get_array()) == len(fit.tables["surface"])
     assert np.array_equal(fit.plot().axes[0].collections[-1].get_offsets(), fit.tables["centres"][["x", "y"]])
-    assert len(fit.plot("traps").axes[0].collections[0].get_segments()) == len(fit.tables["detections"]) - len(fit.tables["centres"])
-    assert np.array_equal(fit.plot("detection").axes[0].lines[0].get_ydata(), fit.tables["detection"]["estimate"])
+    assert len(fit.plot("traps").axes[0].collections[0].get_segments()) == len(
+        fit.tables["detections"]
+    ) - len(fit.tables["centres"])
+    assert np.array_equal(
+        fit.plot("detection").axes[0].lines[0].get_ydata(), fit.tables["detection"]["estimate"]
+    )
 
 
 def changed(data, trap):
@@ -57,7 +76,10 @@ def test_a_check_finds_a_detector_whose_catch_went_to_its_neighbour():
     assert check.tables["predictive"].set_index("statistic")["p_value"]["times detected"] > 0.025
 
 
-@pytest.mark.parametrize(("movers", "status", "message"), [(0, "undefined", "No animal was"), (6, "ok", "only 1 recapture at a different")])
+@pytest.mark.parametrize(
+    ("movers", "status", "message"),
+    [(0, "undefined", "No animal was"), (6, "ok", "only 1 recapture at a different")],
+)
 def test_too_few_movements_are_warned_of(movers, status, message):
     data = fitted()[0]
     found = data._detections
@@ -68,7 +90,8 @@ def test_too_few_movements_are_warned_of(movers, status, message):
 
 
 @pytest.mark.parametrize(
-    ("buffer", "spacing", "message"), [(80, 10, ""), (40, 10, "The buffer is too small"), (80, 25, "The mask is too coarse")]
+    ("buffer", "spacing", "message"),
+    [(80, 10, ""), (40, 10, "The buffer is too small"), (80, 25, "The mask is too coarse")],
 )
 def test_a_mask_that_does_not_suit_sigma_is_warned_of(buffer, spacing, message):
     bound = prepared(jcr.SCR(buffer=buffer, spacing=spacing), jcr.datasets.scr_example()).estimator.bound
@@ -81,12 +104,20 @@ def test_single_catch_traps_go_to_whoever_comes_first():
     for wait, held in zip(waits, once(jax.vmap(first_come), waits), strict=True):
         expected = np.zeros(wait.shape, bool)
         for animal, trap in zip(*np.unravel_index(np.argsort(wait, axis=None), wait.shape), strict=True):
-            expected[animal, trap] = wait[animal, trap] < 1 and not expected[animal].any() and not expected[:, trap].any()
+            expected[animal, trap] = (
+                wait[animal, trap] < 1 and not expected[animal].any() and not expected[:, trap].any()
+            )
         assert np.array_equal(held, expected)
 
 
 def test_only_the_numbers_of_traps_and_of_occasions_make_shapes():
-    vary = {"density": [2, 5], "sigma": [20, 30], "trap_spacing": [20, 60], "traps": [16, 25], "occasions": [3, 5]}
+    vary = {
+        "density": [2, 5],
+        "sigma": [20, 30],
+        "trap_spacing": [20, 60],
+        "traps": [16, 25],
+        "occasions": [3, 5],
+    }
     design = jcr.Design(simulate={"model": "scr", "detector": "count", "g0": 0.2}, vary=vary)
     assert [len(numbers) for numbers, _ in design._simulators()] == [8] * 4
     assert design._fitted()[0].model.detector == "count"
@@ -97,13 +128,17 @@ def test_only_the_numbers_of_traps_and_of_occasions_make_shapes():
 def test_a_plan_takes_its_guesses_and_its_spacings_from_a_pilot():
     fit = fitted()[1]
     guesses, estimate = guesses_for(jcr.SCR(), {}, fit), fit.summary().set_index("quantity")["estimate"]
-    assert [guesses.values[name] for name in ("density", "g0", "sigma")] == pytest.approx(estimate[["density", "g0", "sigma"]].tolist())
+    assert [guesses.values[name] for name in ("density", "g0", "sigma")] == pytest.approx(
+        estimate[["density", "g0", "sigma"]].tolist()
+    )
     assert guesses.places(None, None)[1] == pytest.approx(estimate["sigma"] * np.arange(1, 4), rel=0.03)
 
 
 def test_work_past_the_limit_is_refused_before_anything_compiles():
     side = np.arange(45) * 50.0
     traps = pd.DataFrame([(f"{x},{y}", x, y) for x in side for y in side], columns=["trap", "x", "y"])
-    records = pd.DataFrame({"id": np.arange(4000) // 2, "occasion": np.arange(4000) % 2 + 1, "trap": "0.0,0.0"})
+    records = pd.DataFrame(
+        {"id": np.arange(4000) // 2, "occasion": np.arange(4000) % 2 + 1, "trap": "0.0,0.0"}
+    )
     with pytest.raises(jcr.InputError, match="past the limit of 250,000,000,000"):
         jcr.fit(jcr.SCR(buffer=100, spacing=8), read(records, traps=traps))

@@ -7,7 +7,19 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from plane.surveys import MASK, MASS, ONE_TRAP, SEVERAL, TRAPS, expected_animals, lives, once, prepared, read, survey
+from plane.surveys import (
+    MASK,
+    MASS,
+    ONE_TRAP,
+    SEVERAL,
+    TRAPS,
+    expected_animals,
+    lives,
+    once,
+    prepared,
+    read,
+    survey,
+)
 from scipy.special import expit
 
 import jcr
@@ -46,22 +58,34 @@ def test_multi_catch_with_both_responses_time_and_losses():
 def test_proximity_with_covariates_of_detectors_and_of_the_mask_in_blocks(monkeypatch):
     monkeypatch.setattr(plane, "_WHOLE", 0)
     monkeypatch.setattr(plane, "_BLOCK", 170)
-    model = jcr.SCR(detector="proximity", detection="hazard-rate", density="~wet", g0="~bait", sigma="~local_behaviour")
+    model = jcr.SCR(
+        detector="proximity", detection="hazard-rate", density="~wet", g0="~bait", sigma="~local_behaviour"
+    )
     bait, wet = standard(TRAPS["bait"]), MASK["wet"]
 
     def detection(t, k, marked, here):
         return expit(-1 + 0.4 * bait[k]), math.exp(3 + 0.3 * here), 4
 
-    expected = full(model, SEVERAL, detection, lambda x: math.exp(2 - 0.6 * (x[2] - wet.mean()) / wet.std(ddof=0)))
+    expected = full(
+        model, SEVERAL, detection, lambda x: math.exp(2 - 0.6 * (x[2] - wet.mean()) / wet.std(ddof=0))
+    )
     x = [2, -0.6, -1, 0.4, 3, 3.3, math.log(4)]
     assert log_likelihood(model, SEVERAL, x) == pytest.approx(expected, abs=1e-9)
 
 
 def test_counts_with_a_covariate_of_animals_are_conditional():
-    model, animals = jcr.SCR(detector="count", detection="hazard-halfnormal", sigma="~mass"), SEVERAL | {"d": "3C 3C 3C"}
+    model, animals = (
+        jcr.SCR(detector="count", detection="hazard-halfnormal", sigma="~mass"),
+        SEVERAL | {"d": "3C 3C 3C"},
+    )
     expected = math.lgamma(7) - TIES
     for history, mass in zip(animals.values(), standard(list(MASS.values())), strict=True):
-        of = partial(expected_animals, model, detection=lambda *_, m=mass: (0.5, math.exp(3 + 0.2 * m)), density=lambda _: 1)
+        of = partial(
+            expected_animals,
+            model,
+            detection=lambda *_, m=mass: (0.5, math.exp(3 + 0.2 * m)),
+            density=lambda _: 1,
+        )
         expected += math.log(of(history) / (1 - of("")))
     assert log_likelihood(model, animals, [math.log(0.5), 3, 0.2]) == pytest.approx(expected, abs=1e-9)
 
@@ -132,7 +156,11 @@ def test_the_log_likelihood_is_that_of_secr_at_its_estimates(row, public):
     }[fit["model"]]
     detection = {"HN": "halfnormal", "EX": "exponential", "HHN": "hazard-halfnormal"}[fit["detectfn"]]
     reach = {} if fit["mask"] else {"buffer": fit["buffer"], "spacing": fit["spacing"]}
-    data = read(folder / fit["captures"], traps=folder / fit["traps"], mask=folder / fit["mask"] if fit["mask"] else None)
+    data = read(
+        folder / fit["captures"],
+        traps=folder / fit["traps"],
+        mask=folder / fit["mask"] if fit["mask"] else None,
+    )
     problem = prepared(jcr.SCR(detector=fit["detector"], detection=detection, **reach, **options), data)
     assert len(problem.estimator.layout.survey.habitat.xy) == fit["points"]
 

@@ -15,7 +15,7 @@ from jcr.data.options import Options
 from jcr.data.text import flag, listing, nearest, shown
 from jcr.errors import InputError
 
-_COMPANIONS = ("sites", "occasions")
+_COMPANIONS = ("sites", "occasions", "traps", "mask")
 
 
 def is_workbook(content: bytes) -> bool:

@@ -28,6 +28,13 @@ NAMES = {
     "start": ("start",),
     "end": ("end",),
     "area": ("area",),
+    "trap": ("trap", "trapid", "detector", "detectorid", "station", "stationid", "camera", "site", "siteid"),
+    "x": ("x", "easting", "xm", "utmx", "xcoord", "east"),
+    "y": ("y", "northing", "ym", "utmy", "ycoord", "north"),
+    "longitude": ("longitude", "lon", "long", "lng", "decimallongitude"),
+    "latitude": ("latitude", "lat", "decimallatitude"),
+    "session": ("session", "sessionid"),
+    "usage": ("usage",),
 }
 NEEDS = {
     "histories": (("ch",),),

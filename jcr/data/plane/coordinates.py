@@ -25,7 +25,9 @@ class Positions(NamedTuple):
     def in_metres(self, projection: str | None) -> np.ndarray:
         if self.degrees != (projection is not None):
             here, there = ("degrees", "metres") if self.degrees else ("metres", "degrees")
-            raise InputError(f"These positions are in {here}, and the detectors' are in {there}. Give both alike.")
+            raise InputError(
+                f"These positions are in {here}, and the detectors' are in {there}. Give both alike."
+            )
         return self.xy if projection is None else project(projection, self.xy)
 
 
@@ -35,10 +37,14 @@ def read_positions(roles: Roles, degrees: bool | None = None) -> Positions | Non
     found = [all(candidates(role, roles.rest, options) for role in kind) for kind in kinds]
     if not any(found):
         return None
-    in_degrees = found[1] and (not found[0] or bool(options.chose("longitude") if degrees is None else degrees))
+    in_degrees = found[1] and (
+        not found[0] or bool(options.chose("longitude") if degrees is None else degrees)
+    )
     columns = [roles.need(role) for role in kinds[in_degrees]]
     limits = (360, 90) if in_degrees else (_FARTHEST, _FARTHEST)
-    xy = np.column_stack([_within(column, most, in_degrees) for column, most in zip(columns, limits, strict=True)])
+    xy = np.column_stack(
+        [_within(column, most, in_degrees) for column, most in zip(columns, limits, strict=True)]
+    )
     if degrees is None and not in_degrees and not options.chose("x") and like_degrees(xy):
         x, y = (column.name for column in columns)
         raise InputError(

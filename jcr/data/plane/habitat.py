@@ -40,7 +40,9 @@ def read_habitat(opened: Grid | str, traps: Traps, options: Options) -> Mask | O
         _check_near(gaps, traps, traps.spacing, options)
     else:
         habitat = _points(opened, traps, options)
-        _check_near(nearest(habitat.xy, traps.xy)[0], traps, max(traps.spacing, habitat.spacing or 0), options)
+        _check_near(
+            nearest(habitat.xy, traps.xy)[0], traps, max(traps.spacing, habitat.spacing or 0), options
+        )
     return habitat
 
 
@@ -98,7 +100,14 @@ def _outline(text: str, traps: Traps) -> Outline:
         found = [(shape(geometry), facts) for geometry, facts in _features(json.loads(text))]
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, shapely.errors.ShapelyError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        RecursionError,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise InputError(f"The file is not GeoJSON that can be read ({shown(str(error))}).") from None
     if not found:
         raise InputError("The GeoJSON has no polygon.")
@@ -109,7 +118,9 @@ def _outline(text: str, traps: Traps) -> Outline:
             raise InputError(f"Polygon {number} is not valid ({reason}). Repair it in a GIS.")
         if (projection := traps.projection) is not None:
             if not (np.abs(shapely.get_coordinates(polygon)) <= (360, 90)).all():
-                raise InputError("The detectors are in degrees, so the polygon must be in longitude and latitude.")
+                raise InputError(
+                    "The detectors are in degrees, so the polygon must be in longitude and latitude."
+                )
             cut = shapely.segmentize(polygon, _LONGEST_EDGE)
             polygon = shapely.transform(cut, lambda xy, text=projection: project(text, xy))
         shapes.append(polygon)
@@ -121,7 +132,11 @@ def _features(node: Any, facts: Any = None) -> list[tuple[Any, dict[str, Any]]]:
     """Each polygon, with the properties of its feature."""
     match node["type"]:
         case "FeatureCollection" | "GeometryCollection":
-            return [x for part in node.get("features") or node.get("geometries", ()) for x in _features(part, facts)]
+            return [
+                x
+                for part in node.get("features") or node.get("geometries", ())
+                for x in _features(part, facts)
+            ]
         case "Feature":
             return _features(node["geometry"], node.get("properties")) if node["geometry"] else []
         case "Polygon" | "MultiPolygon":

@@ -47,7 +47,9 @@ def grid_over(box: np.ndarray, spacing: float | None) -> Mask:
     spacing = float(sides[0] / ACROSS if spacing is None else spacing)
     counts = np.floor(sides / spacing * _ROUNDING + 0.5)
     _within(counts.prod(), _MOST_CANDIDATES, spacing)
-    x, y = np.meshgrid(*(start + spacing * (np.arange(n) + 0.5) for start, n in zip(box[0], counts, strict=True)))
+    x, y = np.meshgrid(
+        *(start + spacing * (np.arange(n) + 0.5) for start, n in zip(box[0], counts, strict=True))
+    )
     return Mask(np.column_stack([x.ravel(), y.ravel()]), spacing)
 
 

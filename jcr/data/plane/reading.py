@@ -39,7 +39,9 @@ def read_plane(source: Any, files: Mapping[str, Any], listed: Listed | None, opt
     return read_detections(opened, options, listed, detectors, habitat)
 
 
-def _beside(source: Any, kind: str, reader: Callable[[Grid | str, Options], _Read], options: Options) -> _Read:
+def _beside(
+    source: Any, kind: str, reader: Callable[[Grid | str, Options], _Read], options: Options
+) -> _Read:
     """A file whose faults must not be taken for the main file's, and whose columns may have other names."""
     chosen = {role: names for role, names in options.columns.items() if role in _OF_TRAPS}
     findings = Findings(options.findings.notes, options.findings.doubts)

@@ -71,7 +71,9 @@ def _table(opened: Grid | str, options: Options, traps: Traps) -> Table:
     table = table_or_bare(opened, options, has_roles(options, *_NEEDS), (2,))
     if not isinstance(table, Bare):
         if options.covariates:
-            raise InputError("--covariates names columns in secr's files. This file has a header that does so.")
+            raise InputError(
+                "--covariates names columns in secr's files. This file has a header that does so."
+            )
         return respelled(with_blanks(by_own_names(table, PLACES)))
     width = max(len(row) for _, row in table.rows[:1000])
     if width < 4:
@@ -79,8 +81,16 @@ def _table(opened: Grid | str, options: Options, traps: Traps) -> Table:
             "A file with no header must be as secr has it: session, animal, occasion and detector. Add a row "
             "of column names, such as id, occasion and trap."
         )
-    rows = [(line, row + ["NA"] * (width - len(row)) if row[1:2] == [NOBODY] else row) for line, row in table.rows]
-    place = ["trap"] if not _by_position(rows, traps) else ["longitude", "latitude"] if traps.projection else ["x", "y"]
+    rows = [
+        (line, row + ["NA"] * (width - len(row)) if row[1:2] == [NOBODY] else row) for line, row in table.rows
+    ]
+    place = (
+        ["trap"]
+        if not _by_position(rows, traps)
+        else ["longitude", "latitude"]
+        if traps.projection
+        else ["x", "y"]
+    )
     names = [SESSION, "id", "occasion", *place]
     if clash := [name for name in options.covariates if key(name) in names]:
         raise InputError(f"--covariates names the columns after the detector, and none may be {clash[0]}.")
@@ -109,7 +119,9 @@ def _by_position(rows: Sequence[tuple[int, list[str]]], traps: Traps) -> bool:
         return False
     if traps.projection is not None:
         return not some[0].isin(traps.names).any()
-    return np.mean(nearest(traps.xy, xy)[0] <= _SAME_PLACE) > max(0.5, some[0].isin(traps.names).mean() - 0.01)
+    return np.mean(nearest(traps.xy, xy)[0] <= _SAME_PLACE) > max(
+        0.5, some[0].isin(traps.names).mean() - 0.01
+    )
 
 
 def _repeats(roles: Roles) -> np.ndarray:
@@ -118,7 +130,9 @@ def _repeats(roles: Roles) -> np.ndarray:
     if column := roles.take("freq", also=("count", "detections")):
         times = whole(column).astype(np.int64)
         for row in np.flatnonzero(times > _MOST_REPEATS)[:1]:
-            raise InputError(f"{column.at(row)} has {times[row]:,} detections. The limit is {_MOST_REPEATS:,}.")
+            raise InputError(
+                f"{column.at(row)} has {times[row]:,} detections. The limit is {_MOST_REPEATS:,}."
+            )
         if (times != 1).any():
             roles.table.options.note(f"Column '{column.name}' was read as the number of detections in a row.")
     if column := roles.take("caught", also=("detected", "seen")):
@@ -151,7 +165,9 @@ def _captures(table: Table, when: Timetable, listed: TrapList, habitat: Mask | O
     _check_losses(table, tags, when, animal, lost)
     each = np.repeat(rows, times[rows])
     survey = Survey(listed.traps, when.usage, when.sessions, habitat)
-    found = Detections(animal[each], when.occasion[each], trap[each], when.session[first], survey, table.lines[each])
+    found = Detections(
+        animal[each], when.occasion[each], trap[each], when.session[first], survey, table.lines[each]
+    )
     row, occasion = np.unique([found.row, found.occasion], axis=1)
     data = Captures(
         row=row,
@@ -168,9 +184,9 @@ def _captures(table: Table, when: Timetable, listed: TrapList, habitat: Mask | O
         doubt_deaths(rest, animal, when.occasion, rows)
     data = with_columns(data, rest, None, None, animal, when.occasion, np.ones(len(table), bool), table)
     if len(when.sessions) > 1:
-        data.traits[SESSION] = np.array(when.sessions, None if not isinstance(when.sessions[0], str) else object)[
-            found.session
-        ]
+        data.traits[SESSION] = np.array(
+            when.sessions, None if not isinstance(when.sessions[0], str) else object
+        )[found.session]
     return data
 
 
@@ -197,7 +213,9 @@ def _locate(roles: Roles, when: Timetable, listed: TrapList) -> np.ndarray:
         row, more = wrong[0], also_rows(table.lines[wrong[1:]].tolist())
         if positions is not None:
             x, y = positions.xy[row]
-            raise InputError(f"Row {table.lines[row]} is at {x:.10g}, {y:.10g}, where --traps has no detector.{more}")
+            raise InputError(
+                f"Row {table.lines[row]} is at {x:.10g}, {y:.10g}, where --traps has no detector.{more}"
+            )
         assert column is not None
         where = "" if listed.session is None else f" in session {shown(when.sessions[when.session[row]])}"
         raise InputError(

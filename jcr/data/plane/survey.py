@@ -112,7 +112,11 @@ class Detections:
 
     def describe(self) -> dict[str, int]:
         survey = self.survey
-        return {"sites": len(survey.traps.names), "detections": len(self.row), "sessions": len(survey.sessions)}
+        return {
+            "sites": len(survey.traps.names),
+            "detections": len(self.row),
+            "sessions": len(survey.sessions),
+        }
 
 
 def nearest(to: np.ndarray, points: np.ndarray, **options: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,8 @@ def table_or_bare(
         return as_table("\n".join([*head, *opened.split("\n", start)[start:]]), options, is_header)
     comments = [line.strip().lstrip("#") for line in lines[:start] if line.strip()]
     rows = (
-        (number, _fields(_COMMENT.sub("", line), separator)) for number, line in enumerate(opened.split("\n"), 1)
+        (number, _fields(_COMMENT.sub("", line), separator))
+        for number, line in enumerate(opened.split("\n"), 1)
     )
     heading = comments[-1].replace("/", " / ").replace(",", " ").split() if comments else []
     return Bare([(number, row) for number, row in rows if any(row)], heading, separator)

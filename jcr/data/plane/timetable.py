@@ -44,7 +44,9 @@ def read_timetable(table: Table, listed: Listed | None, traps: TrapList) -> Time
     roles, options = Roles(table), table.options
     column, dated = time_column(roles)
     negative = np.array([re.fullmatch(r"-[0-9]+", text) is not None for text in column.values])
-    column = replace(column, values=[x[int(minus) :] for x, minus in zip(column.values, negative, strict=True)])
+    column = replace(
+        column, values=[x[int(minus) :] for x, minus in zip(column.values, negative, strict=True)]
+    )
     occasion, occasions = place(column, dated, listed, traps.occasions)
     if traps.occasions and traps.occasions != len(occasions):
         raise InputError(
@@ -66,9 +68,9 @@ def read_timetable(table: Table, listed: Listed | None, traps: TrapList) -> Time
     for j, rows in enumerate(own):
         usage[j][:, traps.trap[rows]] = traps.usage[rows].T
     stated = bool(traps.occasions) or listed is not None
-    usage *= (_under_way(session, occasion, usage.shape[:2], by_date, stated) & occasions["sampled"].to_numpy())[
-        ..., None
-    ]
+    usage *= (
+        _under_way(session, occasion, usage.shape[:2], by_date, stated) & occasions["sampled"].to_numpy()
+    )[..., None]
     occasions["sampled"] = usage.any(axis=(0, 2))
     numbers = all(re.fullmatch(r"0|[1-9][0-9]{0,8}", x) for x in labels)
     sessions, known = tuple(map(int, labels) if numbers else labels), [traps.trap[rows] for rows in own]
@@ -85,7 +87,9 @@ def _sessions(roles: Roles, traps: TrapList) -> tuple[np.ndarray, list[str], lis
     known = [] if traps.session is None else list(dict.fromkeys(traps.session))
     if column is None:
         if len(known) > 1:
-            raise InputError("--traps lists detectors by session, and the records have no column of sessions.")
+            raise InputError(
+                "--traps lists detectors by session, and the records have no column of sessions."
+            )
         return np.zeros(len(table), int), known or ["1"], []
     require(column)
     wrong = [bool(known) and value not in known for value in column.values]
@@ -138,7 +142,9 @@ def pooled_usage(data: Captures, options: Options) -> Captures:
 def _sorted(found: Detections) -> Detections:
     order = np.lexsort([found.trap, found.occasion, found.row])
     lines = None if found.lines is None else found.lines[order]
-    return replace(found, row=found.row[order], occasion=found.occasion[order], trap=found.trap[order], lines=lines)
+    return replace(
+        found, row=found.row[order], occasion=found.occasion[order], trap=found.trap[order], lines=lines
+    )
 
 
 def end_to_end(data: Captures) -> Captures:
@@ -175,7 +181,9 @@ def end_to_end(data: Captures) -> Captures:
     }
     one = replace(survey, usage=survey.usage[session, occasion][None], sessions=(1,))
     when = position[found.session[found.row], found.occasion]
-    joined = _sorted(Detections(animal[found.row], when, found.trap, np.zeros(len(ids), int), one, found.lines))
+    joined = _sorted(
+        Detections(animal[found.row], when, found.trap, np.zeros(len(ids), int), one, found.lines)
+    )
     row, when = np.unique([joined.row, joined.occasion], axis=1)
     return replace(
         data,

@@ -45,7 +45,9 @@ class PlaneComings:
             return Turnover(everyone, everyone).census() | {"density_t": census["density"][..., None]}
         keys = jax.random.split(key, len(unseen) + 1)
         seen, weights = jax.vmap(self._stays, (0, None, 0))(keys[1:], counts, rates)
-        stays = (seen + variates.multinomial(keys[0], unseen, weights)).reshape(*unseen.shape, periods, periods)
+        stays = (seen + variates.multinomial(keys[0], unseen, weights)).reshape(
+            *unseen.shape, periods, periods
+        )
         present = census["density"][..., None] * jax.vmap(alive)(rates)
         return Turnover(stays.sum(axis=-1), stays.sum(axis=-2)).census() | {"density_t": present}
 
@@ -62,10 +64,14 @@ class PlaneComings:
             return mass, block.exposure[stratum, :, point], (missed * block.share[:, None, None]).sum(axis=-1)
 
         mass, exposure, missed = self.process.over_mask(use, counts, rates)
-        exposure = exposure[choose(variates.uniform(key, (rows, 1), 1), jax.nn.softmax(mass.T)), jnp.arange(rows)]
+        exposure = exposure[
+            choose(variates.uniform(key, (rows, 1), 1), jax.nn.softmax(mass.T)), jnp.arange(rows)
+        ]
 
         phi, entry = _demography(rates)
-        lasting = entry[..., None] * _between(phi, (within & (step < last))[..., :-1]) * (first <= last)[..., 0]
+        lasting = (
+            entry[..., None] * _between(phi, (within & (step < last))[..., :-1]) * (first <= last)[..., 0]
+        )
         leaving = jnp.pad(1 - phi, ((0, 0), (0, 1)), constant_values=1)
         begun, ended = jnp.cumsum(counts.caught, 1) > 0, jnp.cumsum(counts.caught[:, ::-1], 1)[:, ::-1] == 0
         final = ~ended & jnp.pad(ended[:, 1:], ((0, 0), (0, 1)), constant_values=True)

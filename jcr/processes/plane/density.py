@@ -104,7 +104,8 @@ class DerivedDensity(Density):
         n, seen, area = jnp.asarray(evidence.counts.seen), chance.seen, evidence.counts.ground.area.sum()
         census = self._census(evidence, n / seen, seen, n / seen - n)
         known, binomial, poisson = (
-            evidence.by_group(x, len(self.schedule.session)) for x in (n, n * (1 - seen) / seen**2, n / seen**2)
+            evidence.by_group(x, len(self.schedule.session))
+            for x in (n, n * (1 - seen) / seen**2, n / seen**2)
         )
         return {
             "N": Expected(census["N"], known, known, binomial),

@@ -55,7 +55,9 @@ class Detecting:
 
     def log_prob(self, counts: Trapped, rates: Rates) -> Chance:
         """Of each row, for an animal whose centre is somewhere on the mask."""
-        parts, seen = self.over_mask(lambda x, _: (log_sum(x.joint), (x.share * x.seen).sum(axis=1)), counts, rates)
+        parts, seen = self.over_mask(
+            lambda x, _: (log_sum(x.joint), (x.share * x.seen).sum(axis=1)), counts, rates
+        )
         each = log_sum(parts.T) + counts.constant
         if counts.terms.ends is not None:
             begun, ended = (jnp.cumsum(x, axis=1) > 0 for x in (counts.caught, counts.caught[:, ::-1]))
@@ -66,7 +68,9 @@ class Detecting:
     def draw(self, key: Array, rates: Rates, herd: Herd) -> Lives:
         return self.live(key, rates, herd, self.schedule.ground)
 
-    def live(self, key: Array, rates: Rates, herd: Herd, ground: Ground, exists: Array | None = None) -> Lives:
+    def live(
+        self, key: Array, rates: Rates, herd: Herd, ground: Ground, exists: Array | None = None
+    ) -> Lives:
         """Told which animals exist, single-catch traps fill. Otherwise they act as they are fitted."""
         kind = self.fitted_as if exists is None else self.detector
         how = self.detection(rates), density_of(rates), rates.get("phi"), rates.get("entry")

@@ -35,7 +35,9 @@ def first_come(wait: Float[Array, "animal trap"]) -> Bool[Array, "animal trap"]:
         new = (wait < 1) & (wait.argmin(axis=1, keepdims=True) == trap) & (wait.argmin(axis=0) == animal)
         return jnp.where(new.any(axis=1, keepdims=True) | new.any(axis=0), jnp.inf, wait), held | new
 
-    return jax.lax.while_loop(lambda state: (state[0] < 1).any(), settle, (wait, jnp.zeros(wait.shape, bool)))[1]
+    return jax.lax.while_loop(
+        lambda state: (state[0] < 1).any(), settle, (wait, jnp.zeros(wait.shape, bool))
+    )[1]
 
 
 def detect(key: Array, detector: str, expected: Float[Array, "animal trap"]) -> Array:
@@ -86,7 +88,9 @@ def encounter(
 
     numbers = np.arange(len(schedule.time))
     inputs = numbers, schedule.time, schedule.starts == numbers, present.T, fatal.T
-    (_, lost), found = jax.lax.scan(occasion, (jnp.zeros(squares.shape, bool), jnp.zeros(animals, bool)), inputs)
+    (_, lost), found = jax.lax.scan(
+        occasion, (jnp.zeros(squares.shape, bool), jnp.zeros(animals, bool)), inputs
+    )
     found = found.swapaxes(0, 1)
     caught = found.any(axis=2)
     stay = stay._replace(left=jnp.where(lost, jnp.max(caught * schedule.period, axis=1), stay.left))

@@ -15,7 +15,9 @@ from jcr.data.plane.survey import SESSION, Detections, Mask, Outline
 from jcr.data.text import label, shown
 from jcr.errors import InputError
 
-_BUFFER = 5  # spreads of an animal's detections. They understate sigma a little, and 4 sigma is the usual rule
+_BUFFER = (
+    5  # spreads of an animal's detections. They understate sigma a little, and 4 sigma is the usual rule
+)
 _STEP = 0.7  # of a spread
 _USUAL_POINTS = 20_000
 _MOST_CELLS = 50_000_000  # animals × occasions × detectors

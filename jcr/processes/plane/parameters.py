@@ -53,7 +53,9 @@ def _places(unit: str, places: Traps | Mask, names: Collection[str], survey: Sur
     """The axis of detectors or of points, if a formula has any of their columns. x2 and y2 are centred."""
     squares = (places.xy - places.xy.mean(axis=0)) ** 2
     built_in = pd.DataFrame(np.hstack([places.xy, squares]), columns=list(COORDINATES))
-    table = pd.concat([places.covariates, built_in.drop(columns=places.covariates.columns, errors="ignore")], axis=1)
+    table = pd.concat(
+        [places.covariates, built_in.drop(columns=places.covariates.columns, errors="ignore")], axis=1
+    )
     if not any(find_column(table, name) for name in names):
         return []
     if survey.made_with.get("varies"):
@@ -116,7 +118,11 @@ def detection(
     parameters, shapes = [], {}
     for name, own in names.items():
         responds, changes = not {*BEHAVIOUR, *LOCAL}.isdisjoint(own), bool(on_time[name]) or name in timed
-        others = [x for x in own if x not in (*layout.covariates, *times.table) and not find_column(layout.group_table, x)]
+        others = [
+            x
+            for x in own
+            if x not in (*layout.covariates, *times.table) and not find_column(layout.group_table, x)
+        ]
         traps = _places("detector", survey.traps, others, survey)
         live = None
         if responds and changes and times.unit == "occasion":

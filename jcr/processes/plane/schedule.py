@@ -15,7 +15,12 @@ def ground_of(traps: Traps, mask: Mask, points: int | None = None) -> Ground:
     assert mask.spacing is not None
     middle, spare = middle_of(traps), (0, (points or len(mask.xy)) - len(mask.xy))
     area = np.pad(np.full(len(mask.xy), mask.spacing**2 / HECTARE), spare)
-    parts: Any = traps.xy - middle, np.pad((mask.xy - middle).T, ((0, 0), spare)), area, np.array(traps.spacing)
+    parts: Any = (
+        traps.xy - middle,
+        np.pad((mask.xy - middle).T, ((0, 0), spare)),
+        area,
+        np.array(traps.spacing),
+    )
     return Ground(*parts)
 
 

@@ -66,7 +66,9 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
     by_period = (1.0 * caught) @ (schedule.period[:, None] == np.arange(schedule.periods)) > 0
     first, last = by_period.argmax(axis=1), schedule.periods - 1 - by_period[:, ::-1].argmax(axis=1)
     removed = sample.lost[:, None] & (occasion > occasion[-1] - caught[:, ::-1].argmax(axis=1)[:, None])
-    at_risk = present[:, None] & (schedule.period >= first[:, None]) & (schedule.period <= last[:, None]) & ~removed
+    at_risk = (
+        present[:, None] & (schedule.period >= first[:, None]) & (schedule.period <= last[:, None]) & ~removed
+    )
 
     marked = earlier(caught) * np.int8(schedule.general)
     state = marked[..., None]
@@ -77,7 +79,9 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
         usage = here * at_risk[..., None] * of_rows(schedule.usage)
         known = by_time(usage)
         if detector == "multi":
-            known_then = (usage * caught[..., None])[:, :, None] * np.eye(schedule.times)[schedule.time][..., None]
+            known_then = (usage * caught[..., None])[:, :, None] * np.eye(schedule.times)[schedule.time][
+                ..., None
+            ]
     levels = schedule.levels.shape[1] if detector == "proximity" else 1
     level = of_rows(schedule.level) if levels > 1 else 0
     hits = [
@@ -89,7 +93,9 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
         of_rows(schedule.pattern)[..., None, None] == np.arange(schedule.effort.shape[2])
     )
     taken = 1.0 * (classes & caught[..., None, None])
-    ends = xp.stack([first, xp.where(sample.lost, -1, last)], axis=1)[..., None] == np.arange(schedule.periods)
+    ends = xp.stack([first, xp.where(sample.lost, -1, last)], axis=1)[..., None] == np.arange(
+        schedule.periods
+    )
     terms = Terms(
         sample.group,
         1.0 * xp.stack(hits, axis=1),

@@ -29,7 +29,9 @@ def _maps(figure: Picture, fit: Fit, name: str, group: Choice) -> Iterator[tuple
     table, traps = rows.in_groups(fit.tables[name], group), fit.tables["traps"]
     parts = canvas.first(figure, list(table.groupby("group", sort=False)), _MOST_MAPS, "groups")
     height = 5.2 if len(parts) == 1 else 3
-    made = canvas.panels(figure, [shown(label) for label, _ in parts], height=height, sharex=True, sharey=True)
+    made = canvas.panels(
+        figure, [shown(label) for label, _ in parts], height=height, sharex=True, sharey=True
+    )
     canvas.name_axes(made, "x (m)", "y (m)")
     for axes, (_, own) in zip(made, parts, strict=True):
         size = 5 if len(traps) < 200 and len(parts) == 1 else 2.5
@@ -51,7 +53,9 @@ def movements(figure: Picture, fit: Fit, group: Choice = None) -> None:
         xy = own[["x", "y"]].to_numpy() + aside * np.column_stack([np.cos(turn), np.sin(turn)])
         colours, same = np.array(canvas.COLOURS)[[0, 2, 3, 4, 5, 6]][animal % 6], np.diff(animal) == 0
         steps = list(np.stack([xy[:-1], xy[1:]], axis=1)[same])
-        axes.add_collection(LineCollection(steps, colors=colours[1:][same], linewidths=0.8, rasterized=len(ids) > 300))
+        axes.add_collection(
+            LineCollection(steps, colors=colours[1:][same], linewidths=0.8, rasterized=len(ids) > 300)
+        )
         axes.scatter(*xy.T, s=7, c=colours, linewidths=0, rasterized=len(ids) > 300)
     canvas.note(figure, "Dots: detections, set a little aside. Lines join those of one animal.")
 
@@ -59,7 +63,9 @@ def movements(figure: Picture, fit: Fit, group: Choice = None) -> None:
 def _cells(axes: Axes, own: pd.DataFrame, column: str, scale: Normalize, colours: str) -> PolyCollection:
     side = np.sqrt(own["area"].to_numpy() * _HECTARE)[:, None, None]
     squares = list(own[["x", "y"]].to_numpy()[:, None] + 1.02 * side * _CORNERS)
-    cells = PolyCollection(squares, array=own[column], norm=scale, cmap=colours, linewidths=0, rasterized=True)
+    cells = PolyCollection(
+        squares, array=own[column], norm=scale, cmap=colours, linewidths=0, rasterized=True
+    )
     cells.set(antialiased=False, zorder=0)
     axes.add_collection(cells)
     axes.autoscale_view()
@@ -69,7 +75,9 @@ def _cells(axes: Axes, own: pd.DataFrame, column: str, scale: Normalize, colours
 def surface(figure: Picture, fit: Fit, group: Choice = None) -> None:
     """The fitted density over the mask."""
     scale = Normalize(0, fit.tables["surface"]["density"].max())
-    drawn = [_cells(axes, own, "density", scale, "viridis") for axes, own in _maps(figure, fit, "surface", group)]
+    drawn = [
+        _cells(axes, own, "density", scale, "viridis") for axes, own in _maps(figure, fit, "surface", group)
+    ]
     figure.colorbar(drawn[0], ax=figure.axes, label="Density (animals per hectare)", aspect=30)
 
 
@@ -77,10 +85,21 @@ def centres(figure: Picture, fit: Fit, group: Choice = None) -> None:
     """Where each animal that was seen probably lives, over the chance of being seen from there."""
     table, drawn = rows.in_groups(fit.tables["surface"]), []
     for axes, own in _maps(figure, fit, "centres", group):
-        drawn.append(_cells(axes, table[table["group"] == own["group"].iloc[0]], "seen", Normalize(-0.15, 2.5), "Greys"))
-        look = {"facecolors": "none", "edgecolors": canvas.COLOURS[0], "linewidths": 0.4, "rasterized": len(own) > 300}
+        drawn.append(
+            _cells(
+                axes, table[table["group"] == own["group"].iloc[0]], "seen", Normalize(-0.15, 2.5), "Greys"
+            )
+        )
+        look = {
+            "facecolors": "none",
+            "edgecolors": canvas.COLOURS[0],
+            "linewidths": 0.4,
+            "rasterized": len(own) > 300,
+        }
         sizes, xy = (2 * own["sd_x"], 2 * own["sd_y"], 0), own[["x", "y"]].to_numpy()
-        axes.add_collection(EllipseCollection(*sizes, units="xy", offsets=xy, offset_transform=axes.transData, **look))
+        axes.add_collection(
+            EllipseCollection(*sizes, units="xy", offsets=xy, offset_transform=axes.transData, **look)
+        )
         axes.scatter(*xy.T, s=8, color=canvas.COLOURS[0], linewidths=0)
     bar = figure.colorbar(drawn[0], ax=figure.axes, label="Chance of being detected at all", aspect=30)
     bar.ax.set_ylim(0, 1)
@@ -94,7 +113,9 @@ def detection(figure: Picture, fit: Fit, group: Choice = None) -> None:
     (axes,), handles = canvas.panels(figure, [""]), {}
     for i, (name, own) in enumerate(parts):
         look = canvas.style(i) | {"marker": None}
-        axes.fill_between(own["distance"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0)
+        axes.fill_between(
+            own["distance"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0
+        )
         handles[shown(name)] = axes.plot(own["distance"], own["estimate"], **look)[0]
     axes.set(xlabel="Distance from the activity centre (m)", ylabel="Chance of detection", ylim=(0, None))
     axes.margins(x=0)

@@ -15,7 +15,13 @@ from jcr.results.plots.scenarios import Z
 if TYPE_CHECKING:
     from jcr.results.plan import Plan
 
-_VARIED = {"effort": "Effort on each occasion", "occasions": "Occasions", "sites": "Sites", "cost": "Cost"}
+_VARIED = {
+    "trap_spacing": "Distance between traps (m)",
+    "effort": "Effort on each occasion",
+    "occasions": "Occasions",
+    "sites": "Sites",
+    "cost": "Cost",
+}
 
 
 def curves(figure: Picture, plan: Plan, along: str | None = None) -> None:

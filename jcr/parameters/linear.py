@@ -101,7 +101,7 @@ class Linear(Coding):
         return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in blocks])
 
     def _average(self, a: int, columns: Mapping[str, Any]) -> np.ndarray:
-        """One row in place of an axis's: numbers at their means, levels weighed alike, and no random effect."""
+        """One row for a whole axis: numbers at their means, levels weighed alike, and no random effect."""
         variables = {name: self.cells.variables[name] for name in columns if name in self.cells.variables}
         row = np.ones(self.design.size)
         for name, variable in variables.items():

@@ -126,7 +126,7 @@ class Values:
         return prior
 
     def most(self) -> np.ndarray:
-        """(scenarios, groups, size) bounds that a count passes once in 10^12, and anything else once in 10^5."""
+        """(scenarios, groups, size) bounds that a count passes once in 10^12, and others once in 10^5."""
         a, b = self._args
         bound = a.copy()
         if self._family.any():

@@ -56,7 +56,8 @@ def plan(
         drop: Or the target of detecting that survival falls by this much halfway through the study.
         quantity: What `within` is about. The default is N or density, or else growth or survival.
         power: The chance with which the target must be met.
-        occasions: The numbers of occasions to try, by default 4, 6 and 8, or 5 for scr. Each costs a compilation.
+        occasions: The numbers of occasions to try, by default 4, 6 and 8, or 5 for scr. Each costs a
+            compilation.
         effort: The efforts to try on each occasion, by default 0.5, 1, 2 and 4, or 1 for scr. Effort e turns
             p into 1 - (1-p)^e. In a model with no p,
             it multiplies `marked`.

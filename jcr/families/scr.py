@@ -162,7 +162,8 @@ class PlaneModel(FamilyModel):
         allowed = {"proximity": ("proximity", "count"), "count": ("proximity", "count")}
         if self.detector not in allowed.get(made.get("detector", ""), DETECTORS):
             raise InputError(
-                f"The simulation has {made['detector']} detectors, and {self._name} would take them for traps that "
+                f"The simulation has {made['detector']} detectors, and {self._name} would take them for "
+                "traps that "
                 f'hold animals. Give detector = "{made["detector"]}" under `fit` too.'
             )
         for name in ("buffer", "spacing") if made else ():
@@ -223,7 +224,8 @@ class SCR(PlaneModel):
         density: The formula for animals per hectare, in `session`, `trend`, groups, `x`, `y`, `x2`, `y2` and
             the columns of the mask.
         g0: The formula for the chance of detection at an animal's activity centre. It may name `time`,
-            `trend`, `behaviour`, `local_behaviour`, groups, and covariates of occasions, detectors or animals.
+            `trend`, `behaviour`, `local_behaviour`, groups, and covariates of occasions, detectors or
+            animals.
         lambda0: The same for the hazard there, which `hazard-halfnormal` has in place of g0.
         sigma: The same for the scale of movement, in metres.
         z: The same for the shape of `hazard-rate`.
@@ -234,8 +236,8 @@ class SCR(PlaneModel):
         conditional: Use the likelihood of the animals seen, and derive density. A covariate of animals
             implies it.
         priors: Text or NumPyro distributions for `density` (lognormal(0, 5)), `g0` (uniform), `lambda0`
-            (lognormal(-2, 2.5)), `sigma` (lognormal(4, 3)) and `z` (lognormal(1.5, 0.5)), and for standardised
-            coefficients such as `density_effects` (normal(0, 1)).
+            (lognormal(-2, 2.5)), `sigma` (lognormal(4, 3)) and `z` (lognormal(1.5, 0.5)), and for
+            standardised coefficients such as `density_effects` (normal(0, 1)).
         fix: Fixed values by the names of the results, such as {"sigma": 30}.
         link: Other links, such as {"g0": "cloglog"}.
     """
@@ -250,8 +252,9 @@ class SCR(PlaneModel):
         check_switch("conditional", self.conditional)
         if self.conditional and (self.density != "~1" or any(x.startswith("density") for x in self.priors)):
             raise InputError(
-                "The conditional likelihood, which a covariate of animals needs, derives density afterwards. So "
-                "density can have no formula or prior. Leave those out, or cut the covariate into classes."
+                "The conditional likelihood, which a covariate of animals needs, derives density "
+                "afterwards. So density can have no formula or prior. Leave those out, or cut the "
+                "covariate into classes."
             )
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
@@ -287,7 +290,7 @@ def metres(value: Any, name: str) -> float:
 
 
 def rows_of_results(layout: Layout) -> tuple[dict[str | None, list[int]], dict[str | None, list[int]]]:
-    """For a count: the groups that each row adds up, and the same for the totals alone, one for each session."""
+    """The groups that each row of a count adds up, and the same for the sessions' totals alone."""
     kinds, session = parameters.kinds_of_animals(layout), parameters.sessions_of(layout)
     names = [
         "/".join(map(label, row)) or None

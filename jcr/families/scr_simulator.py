@@ -102,8 +102,8 @@ class PlanePopulation(Simulation):
         cells = size * len(self.layout.groups) * self.layout.occasions * len(self._grounds[0].traps)
         if cells > _MOST_CELLS:
             raise InputError(
-                f"Animals × occasions × detectors would be about {cells:,.0f}, past the limit of {_MOST_CELLS:,}. "
-                "Density is in animals per hectare, and distances are in metres."
+                f"Animals × occasions × detectors would be about {cells:,.0f}, past the limit of "
+                f"{_MOST_CELLS:,}. Density is in animals per hectare, and distances are in metres."
             )
         self.room = _room(size)
 
@@ -204,7 +204,8 @@ def _survey(scenario: Scenario, function: str, layout: Layout) -> Survey:
         sigmas = list(given.values()) if isinstance(given, Mapping) else [given]
         if not sigmas or not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in sigmas):
             raise InputError(
-                "The simulation needs a number above 0 for sigma. For a sigma that is drawn, give buffer and spacing too."
+                "The simulation needs a number above 0 for sigma. For a sigma that is drawn, give buffer "
+                "and spacing too."
             )
         reach, step = _IN_SIGMAS.get(function, _HALF_NORMAL)
         distances = {"buffer": reach * max(sigmas), "spacing": step * min(sigmas)} | distances

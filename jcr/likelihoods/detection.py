@@ -14,7 +14,8 @@ def intercept_of(function: str) -> str:
 def log_shape(function: str, squares: Any, sigma: Any, z: Any = None) -> Any:
     """The log of detection at these squared distances, over that at the centre.
 
-    It is -d²/2σ² for the half-normals, -d/σ for the exponential, and log(1 - exp(-(d/σ)^-z)) for the hazard rate.
+    It is -d²/2σ² for the half-normals, -d/σ for the exponential, and log(1 - exp(-(d/σ)^-z)) for the
+    hazard rate.
     """
     xp = squares.__array_namespace__()
     if function == "exponential":
@@ -27,7 +28,7 @@ def log_shape(function: str, squares: Any, sigma: Any, z: Any = None) -> Any:
 
 
 def hazard(function: str, squares: Any, intercept: Any, sigma: Any, z: Any = None) -> Any:
-    """The expected detections for a unit of usage: -log(1 - g), unless the function is of the hazard itself."""
+    """The expected detections for a unit of usage: -log(1 - g), unless the function is of the hazard."""
     xp = squares.__array_namespace__()
     value = intercept * xp.exp(log_shape(function, squares, sigma, z))
     return value if function == "hazard-halfnormal" else -xp.log1p(-xp.minimum(value, 1 - 1e-7))

@@ -134,7 +134,7 @@ def _weighted(counts: Array, stratum: Array, table: Array, lead: int = 1) -> Arr
 def _while_present(
     setting: Setting, traps: Array, points: Array, terms: Terms, detection: Detection
 ) -> tuple[Array, Array]:
-    """log Pr(history | centre) from first period to last, and the (stratum, pattern, point) H of the unmarked."""
+    """log Pr(history | centre) from first period to last, and H (stratum, pattern, point) if unmarked."""
     hazard, hit = _hazards(setting, traps, points, detection)
     marked = terms.risk.shape[1]
     total = _product("ptk,gbtkm->gbpm", setting.patterns, hazard[:, :marked])

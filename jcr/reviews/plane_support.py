@@ -57,8 +57,9 @@ def _of_detectors(process: Detecting, y: np.ndarray) -> list[str]:
     if process.detector == "single":
         full = (y.any(axis=0).sum() / np.count_nonzero(process.schedule.usage)).clip(0, 1)
         found.append(
-            "Single-catch traps were fitted as multi-catch, since no likelihood is known for them. That makes "
-            f"detection too low, and hardly changes a level density unless most traps are full. Here {full:.0%} were."
+            "Single-catch traps were fitted as multi-catch, since no likelihood is known for them. That "
+            "makes detection too low, and hardly changes a level density unless most traps are full. Here "
+            f"{full:.0%} were."
         )
     if process.detector != "count" and (again := int((y - 1).clip(0).sum())):
         found.append(
@@ -82,13 +83,14 @@ def _of_recaptures(process: Detecting, bound: Bound, findings: Findings) -> list
         elif bound.parts["sigma"].size and count < FEW_MOVES:
             found.append(
                 f"There {'is' if count == 1 else 'are'} only {counted(count, 'recapture')} at a different "
-                f"detector{whose}. With under {FEW_MOVES}, sigma and density are poorly known, and may be biased."
+                f"detector{whose}. With under {FEW_MOVES}, sigma and density are poorly known, and may be "
+                "biased."
             )
     returns = int(counts.caught.sum() - counts.freq.sum())
     if "phi" in bound.parts and bound.parts["phi"].size and returns < FEW_MOVES:
         found.append(
-            f"Animals were seen again in a later period only {counted(returns, 'time')}, so the data say little "
-            "of phi, entry and the size of the superpopulation."
+            f"Animals were seen again in a later period only {counted(returns, 'time')}, so the data say "
+            "little of phi, entry and the size of the superpopulation."
         )
     return found
 
@@ -99,8 +101,8 @@ def _of_mask(process: Detecting, bound: Bound, detection: np.ndarray) -> list[st
     traps, spacing = survey.traps.xy, mask.spacing or 0
     if spacing > sigma.min():
         found.append(
-            f"The mask is too coarse: its points are {spacing:.3g} m apart, and sigma is {sigma.min():.3g} m. The "
-            f"estimates may be off. Use a spacing of {0.6 * sigma.min():.2g} m or less."
+            f"The mask is too coarse: its points are {spacing:.3g} m apart, and sigma is {sigma.min():.3g} "
+            f"m. The estimates may be off. Use a spacing of {0.6 * sigma.min():.2g} m or less."
         )
     edge = nearest(traps, mask.xy)[0].max()
     step = max(edge / 12, np.sqrt(np.diff(box_of(traps, None, _WIDER * edge), axis=0).prod() / 30_000))
@@ -117,8 +119,8 @@ def _of_mask(process: Detecting, bound: Bound, detection: np.ndarray) -> list[st
     if bias > _MOST_BIAS:
         enough = distance[order][np.searchsorted(so_far, so_far[-1] * (1 - _MOST_BIAS / 5))]
         found.append(
-            f"The buffer is too small: the mask ends {edge:,.0f} m from the detectors, and animals from beyond would "
-            f"be detected too. Unless the habitat ends there, density is too high by {bias:.0%} or more. Try a "
-            f"buffer of {float(f'{enough:.2g}'):,.0f} m."
+            f"The buffer is too small: the mask ends {edge:,.0f} m from the detectors, and animals from "
+            "beyond would be detected too. Unless the habitat ends there, density is too high by "
+            f"{bias:.0%} or more. Try a buffer of {float(f'{enough:.2g}'):,.0f} m."
         )
     return found

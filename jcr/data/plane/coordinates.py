@@ -49,8 +49,8 @@ def read_positions(roles: Roles, degrees: bool | None = None) -> Positions | Non
         x, y = (column.name for column in columns)
         raise InputError(
             f"The columns {x} and {y} look like degrees: they hold values such as {xy[0, 0]:g} and "
-            f"{xy[0, 1]:g}. If they are, give --columns longitude={x} --columns latitude={y}, or name them so. "
-            f"If they are metres, give --columns x={x}."
+            f"{xy[0, 1]:g}. If they are, give --columns longitude={x} --columns latitude={y}, or name them "
+            f"so. If they are metres, give --columns x={x}."
         )
     return Positions(xy, in_degrees)
 
@@ -59,8 +59,8 @@ def need_positions(roles: Roles, degrees: bool | None = None) -> Positions:
     found = read_positions(roles, degrees)
     if found is None:
         raise InputError(
-            f"There are no columns x and y, or longitude and latitude, among {listing(roles.table.names, 12)}. "
-            "Say which they are, as in --columns x=NAME --columns y=NAME."
+            "There are no columns x and y, or longitude and latitude, among "
+            f"{listing(roles.table.names, 12)}. Say which they are, as in --columns x=NAME --columns y=NAME."
         )
     return found
 
@@ -90,8 +90,8 @@ def projection_about(degrees: np.ndarray) -> str:
     text = f"+proj=laea +lat_0={np.median(degrees[:, 1]):.3f} +lon_0={longitude:.3f} +datum=WGS84 +units=m"
     if not np.abs(project(text, degrees)).max() < _WIDEST:
         raise InputError(
-            f"The detectors lie over {_WIDEST / 1000:,.0f} km from their middle. Look for a wrong sign, or for "
-            "a row whose longitude and latitude are swapped."
+            f"The detectors lie over {_WIDEST / 1000:,.0f} km from their middle. Look for a wrong sign, or "
+            "for a row whose longitude and latitude are swapped."
         )
     return text
 

@@ -34,8 +34,8 @@ def read_habitat(opened: Grid | str, traps: Traps, options: Options) -> Mask | O
         size = float(np.sqrt(shapely.area(habitat.shapes).sum()))
         if degrees and size < traps.spacing:
             raise InputError(
-                "The polygon is in degrees, and the detectors are in metres. Give the detectors' longitude and "
-                "latitude, or save the polygon in their projection."
+                "The polygon is in degrees, and the detectors are in metres. Give the detectors' longitude "
+                "and latitude, or save the polygon in their projection."
             )
         _check_near(gaps, traps, traps.spacing, options)
     else:

@@ -64,8 +64,8 @@ def _within(points: float, limit: int, spacing: float | None) -> None:
 def _with_spacing(mask: Mask, spacing: float | None) -> Mask:
     if spacing is None and mask.spacing is None:
         raise InputError(
-            "The points of the mask are not on a regular grid, so the area of each is unknown. If each stands "
-            "for a square, give its side as the spacing."
+            "The points of the mask are not on a regular grid, so the area of each is unknown. If each "
+            "stands for a square, give its side as the spacing."
         )
     if spacing is not None and mask.spacing is not None and abs(spacing / mask.spacing - 1) > 0.05:
         raise InputError(

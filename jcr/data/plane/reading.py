@@ -28,8 +28,8 @@ def read_plane(source: Any, files: Mapping[str, Any], listed: Listed | None, opt
     idle = options.form not in (None, "records") or options.pad or options.letters
     if idle or "sites" in files or options.inp_groups or options.inp_covariates:
         raise InputError(
-            "With --traps the data are records, one for each detection, so --sites, --form, --pad, --letters and the "
-            "options for MARK files have no use."
+            "With --traps the data are records, one for each detection, so --sites, --form, --pad, "
+            "--letters and the options for MARK files have no use."
         )
     detectors = _beside(traps, "traps", read_traps, options)
     habitat = None

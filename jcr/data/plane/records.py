@@ -237,8 +237,9 @@ def _check_set(table: Table, tags: Column, when: Timetable, trap: np.ndarray, tr
     if len(idle := np.flatnonzero(when.usage[when.session, when.occasion, trap] == 0)):
         row = idle[0]
         raise InputError(
-            f"Row {table.lines[row]} has animal {shown(tags.text(row))} at detector {shown(traps.names[trap[row]])} "
-            f"on occasion {shown(when.occasions['label'][when.occasion[row]])}, when that detector was not in "
+            f"Row {table.lines[row]} has animal {shown(tags.text(row))} at detector "
+            f"{shown(traps.names[trap[row]])} on occasion "
+            f"{shown(when.occasions['label'][when.occasion[row]])}, when that detector was not in "
             f"use.{also_rows(table.lines[idle[1:]].tolist())} Correct the record, or the usage."
         )
 
@@ -250,6 +251,7 @@ def _check_losses(table: Table, tags: Column, when: Timetable, animal: np.ndarra
         row, labels = late[0], when.occasions["label"]
         raise InputError(
             f"Row {table.lines[row]} has animal {shown(tags.text(row))} on occasion "
-            f"{shown(labels[when.occasion[row]])}, after it was lost on occasion {shown(labels[end[animal[row]]])}."
-            f"{also_rows(table.lines[late[1:]].tolist())} Correct one of the two records."
+            f"{shown(labels[when.occasion[row]])}, after it was lost on occasion "
+            f"{shown(labels[end[animal[row]]])}.{also_rows(table.lines[late[1:]].tolist())} Correct one of "
+            "the two records."
         )

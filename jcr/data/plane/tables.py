@@ -47,7 +47,7 @@ def has_roles(options: Options, *needs: Sequence[str]) -> Callable[[list[str]], 
 
 
 def by_own_names(table: Table, roles: Collection[str]) -> Table:
-    """For these roles, a name that was chosen for one of the files need not be the one that this file uses."""
+    """For these roles, a name that was chosen for one file need not be the one that this file uses."""
     options = table.options
     here = {r: x for r, x in options.columns.items() if r not in roles or not x or named(x[0], table.names)}
     return replace(table, options=replace(options, columns=here))

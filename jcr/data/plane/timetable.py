@@ -56,8 +56,8 @@ def read_timetable(table: Table, listed: Listed | None, traps: TrapList) -> Time
     by_date = labels_of(column.quiet(), dated)[0] == "date"
     if by_date and listed is None and not traps.occasions:
         options.note(
-            f"The occasions are the {len(occasions):,} dates that have a record. If the detectors also worked "
-            "on others, list them all in a file given with --occasions."
+            f"The occasions are the {len(occasions):,} dates that have a record. If the detectors also "
+            "worked on others, list them all in a file given with --occasions."
         )
     columns = [name for name in table.names if name not in roles.rest]
     session, labels, session_columns = _sessions(roles, traps)
@@ -95,7 +95,8 @@ def _sessions(roles: Roles, traps: TrapList) -> tuple[np.ndarray, list[str], lis
     wrong = [bool(known) and value not in known for value in column.values]
     if (row := column.first(wrong)) is not None:
         raise InputError(
-            f"{column.at(row)} has {quoted(column.text(row))}, and --traps has only the sessions {listing(known)}."
+            f"{column.at(row)} has {quoted(column.text(row))}, and --traps has only the sessions "
+            f"{listing(known)}."
         )
     labels = sorted(known or column.values, key=natural_key)
     return pd.Index(labels).get_indexer(column.values)[column.codes], labels, [column.name]
@@ -170,8 +171,9 @@ def end_to_end(data: Captures) -> Captures:
     last = pd.Series(found.session).groupby(animal).transform("max").to_numpy()
     for row in np.flatnonzero(data.lost & (found.session < last))[:1]:
         raise InputError(
-            f"Animal {shown(data.ids[row])} was lost in session {shown(survey.sessions[found.session[row]])}, and "
-            f"detected in session {shown(survey.sessions[last[row]])}. Give each animal an id of its own."
+            f"Animal {shown(data.ids[row])} was lost in session "
+            f"{shown(survey.sessions[found.session[row]])}, and detected in session "
+            f"{shown(survey.sessions[last[row]])}. Give each animal an id of its own."
         )
     by_animal = data.traits.drop(columns=SESSION).groupby(animal)
     changing = {

@@ -27,8 +27,8 @@ def detections_of(data: Any, model: str) -> Detections:
     found = getattr(data, "_detections", None)
     if found is None:
         raise InputError(
-            f"{model} needs to know where each animal was detected. Read a record for each detection, and give "
-            "the file of detectors with --traps."
+            f"{model} needs to know where each animal was detected. Read a record for each detection, and "
+            "give the file of detectors with --traps."
         )
     return found
 
@@ -39,7 +39,7 @@ def _habitat(found: Detections, asked: bool) -> Mask | Outline | None:
 
 
 def usual_mask(found: Detections, buffer: float | None, spacing: float | None) -> dict[str, Any]:
-    """Where the user gave neither a buffer nor points, the buffer and spacing that suit how far animals moved."""
+    """Given neither a buffer nor points: the buffer and spacing that suit how far animals moved."""
     traps, habitat = found.survey.traps, _habitat(found, (buffer, spacing) != (None, None))
     if buffer is not None or isinstance(habitat, Mask):
         return {}
@@ -67,8 +67,8 @@ def in_the_plane(
     survey, cells = found.survey, len(sample.freq) * found.survey.usage[0].size
     if cells > _MOST_CELLS:
         raise InputError(
-            f"Animals × occasions × detectors is {cells:,}, past the limit of {_MOST_CELLS:,}. Pool occasions, "
-            "as with --pool week."
+            f"Animals × occasions × detectors is {cells:,}, past the limit of {_MOST_CELLS:,}. Pool "
+            "occasions, as with --pool week."
         )
     mask = make_mask(survey.traps.xy, _habitat(found, (buffer, spacing) != (None, None)), buffer, spacing)
     layout = replace(layout, survey=replace(survey, habitat=mask, made_with={}))
@@ -88,7 +88,8 @@ def _in_every_session(layout: Layout, sample: Sample) -> tuple[Layout, Sample]:
     table = sessions.merge(seen.drop(columns=kinds).drop_duplicates(), how="left")
     for row, column in np.argwhere(table.isna().to_numpy())[:1]:
         raise InputError(
-            f"No animal was seen in session {shown(table[SESSION][row])}, so its {table.columns[column]} is unknown."
+            f"No animal was seen in session {shown(table[SESSION][row])}, so its {table.columns[column]} is "
+            "unknown."
         )
     if kinds:
         table = table.merge(seen[kinds].drop_duplicates().sort_values(kinds), how="cross")[list(seen)]
@@ -105,6 +106,6 @@ def refuse_two_traps(data: Captures, found: Detections, detector: str) -> None:
         rows = "The data" if found.lines is None else f"Rows {found.lines[at]} and {found.lines[at + 1]}"
         raise InputError(
             f"{rows} have {data._name_of(found.row[at])} at detectors {first} and {second} on occasion "
-            f"{shown(data.occasions['label'][found.occasion[at]])}, which {detector}-catch traps cannot do. If the "
-            "detectors do not hold animals, give --detector proximity or --detector count."
+            f"{shown(data.occasions['label'][found.occasion[at]])}, which {detector}-catch traps cannot do. "
+            "If the detectors do not hold animals, give --detector proximity or --detector count."
         )

@@ -94,7 +94,7 @@ class Bound:
             sample = distinct(sample) if real else tabulated(sample, groups)
         first = stratum = np.arange(len(sample.freq))
         if self.family.given_seen and real:
-            alike = np.column_stack([sample.group, sample.covariates])
+            alike = np.column_stack([sample.group, np.asarray(sample.covariates)])
             _, first, stratum = np.unique(alike, axis=0, return_index=True, return_inverse=True)
         counts = reduce(sample._replace(group=stratum.ravel()), len(first))
         return Evidence(counts, self.animals(sample.rows(first)))

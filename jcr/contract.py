@@ -54,6 +54,12 @@ class Chance(NamedTuple):
     seen: Float[Array, "*stratum"] | None = None  # of ever being caught; None if first captures are given
     missed: Float[Array, "*stratum"] | None = None  # log(1 - seen), if the process has it more accurately
 
+    @property
+    def ever(self) -> Float[Array, "*stratum"]:
+        """`seen`, in a family with N."""
+        assert self.seen is not None
+        return self.seen
+
 
 class Herd(NamedTuple):
     """Animals to give histories to."""

@@ -71,14 +71,14 @@ class Parameter:
             raise InputError('per_time needs over="intervals", and shares need over="occasions".')
 
     def _on(self, name: str, layout: Layout, gaps: np.ndarray | None) -> axes.Parameter:
-        (support, prior, guess), times = _KINDS[self.kind], axes.occasions(layout, gaps)
+        (support, usual, guess), times = _KINDS[self.kind], axes.occasions(layout, gaps)
         spans = {
             None: [],
             "occasions": [times if self.kind == "shares" else times.only(layout.sampled)],
             "recaptures": [axes.recaptures(layout, times)],
             "intervals": [axes.intervals(times)],
         }
-        prior = parse_prior(self.prior or prior, f"The prior on {name}")
+        prior = parse_prior(self.prior or usual, f"The prior on {name}")
         where = axes.groups(layout), *spans[self.over]
         return axes.Parameter(name, where, support, guess, prior, gaps if self.per_time else None)
 
@@ -115,7 +115,7 @@ class _OneByOne:
         # A row that holds no animal borrows the commonest history, since its own may be impossible.
         rows = jnp.where(counts.seen > 0, jnp.arange(len(counts.seen)), jnp.argmax(counts.seen))
         caught, lost = jnp.asarray(counts.caught)[rows] > 0, jnp.asarray(counts.lost)[rows] > 0
-        histories = counts.seen * jax.vmap(one)(caught, lost, jax.tree.map(lambda x: x[rows], rates))
+        histories = jax.vmap(one)(caught, lost, jax.tree.map(lambda x: x[rows], rates)) * counts.seen
         if not self.abundance:
             return Chance(histories)
         missed = jax.vmap(one)(jnp.zeros_like(caught), jnp.zeros_like(lost), rates)

@@ -127,6 +127,15 @@ def test_a_fit_is_saved_whole(name, tmp_path):
     assert build_model(CASES[name].model, {key: x for key, x in again.model.items() if key != "model"})
 
 
+@pytest.mark.parametrize("name", FITTED)
+def test_data_from_the_model_pass_its_predictive_checks(name):
+    data, _, hmc = fits(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jcr.ResultWarning)
+        p_values = jcr.check(hmc, data, replicates=100).tables["predictive"]["p_value"]
+    assert len(p_values) > 1 and p_values.min() > 0 and p_values.max() <= 1
+
+
 def lowered(design):
     program = jcr.Program(jcr.Design(**design, replicates=4), batch_size=2)
     exported = jax.export.export(jax.jit(program), platforms=["cuda"])(jax.random.key(0))

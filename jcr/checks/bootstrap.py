@@ -20,7 +20,7 @@ from jcr.status import Status
 _WORD = 30  # bits of a history in one 32-bit key
 
 
-def _tied(keys: list[Array], freq: Array) -> Array:
+def _tied(keys: list[Any], freq: Any) -> Array:
     """Σ n log n over the sets of animals that agree in every key."""
     *ordered, freq = jax.lax.sort([*(jnp.asarray(x, jnp.int32) for x in keys), freq], num_keys=len(keys))
     stacked = jnp.stack(ordered)

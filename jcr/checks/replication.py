@@ -47,7 +47,7 @@ class Replicator:
                 hidden=None
             )
 
-        def another_round(state: tuple[Array, Lives]) -> tuple[Array, Lives]:
+        def another_round(state: tuple[Any, Lives]) -> tuple[Any, Lives]:
             number, lives = state
             waiting = ~lives.caught.any(axis=1)
             owner = jnp.flatnonzero(waiting, size=count)[place % waiting.sum()]
@@ -57,7 +57,7 @@ class Replicator:
                 lambda new, old: jnp.where(winner < count, new[winner].T, old.T).T, tried, lives
             )
 
-        def unfinished(state: tuple[Array, Lives]) -> Array:
+        def unfinished(state: tuple[Any, Lives]) -> Array:
             return (state[0] < _MOST_ROUNDS) & ~state[1].caught.any(axis=1).all()
 
         nobody = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(draw, 0, place))
@@ -75,5 +75,5 @@ class Replicator:
 
         count = len(jax.tree.leaves(values)[0])
         inputs = jax.random.split(key, count), values, jnp.arange(count)
-        cells = max(np.size(self.animals.histories), np.size(self.animals.detections))
+        cells = max(x.size for x in self.animals if x is not None)
         return batches.in_batches(some, None, inputs, max(1, _MOST_AT_ONCE // cells))

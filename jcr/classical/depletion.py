@@ -52,7 +52,7 @@ def estimates(rule: str, catch: AnyArray, level: float) -> tuple[Point, Point]:
     )
 
 
-def depletion_table(groups: Sequence[str | None], catch: np.ndarray, level: float) -> pd.DataFrame:
+def depletion_table(groups: Sequence[str | None], catch: AnyArray, level: float) -> pd.DataFrame:
     """Both estimates for each group."""
     with np.errstate(all="ignore"):
         found = {rule: estimates(rule, catch, level) for rule in RULES}
@@ -73,7 +73,7 @@ def depletion_table(groups: Sequence[str | None], catch: np.ndarray, level: floa
     return table.assign(group=pd.Series([row[1] for row in rows], dtype=object))
 
 
-def rising(catch: np.ndarray) -> list[str]:
+def rising(catch: AnyArray) -> list[str]:
     """A warning for one group's catches per unit of effort, by the criterion of Seber and Whale."""
     if not catch.any() or catch @ np.linspace(1, -1, len(catch)) > 1e-9:
         return []

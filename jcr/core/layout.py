@@ -135,7 +135,7 @@ def alike_rows(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     """The first of each set of rows that have the same group, fate and history, and the set of each row."""
     parts = [np.packbits(np.column_stack([sample.lost, sample.histories]), axis=1)]
     for x in (sample.died, None if sample.site is None else sample.site * sample.histories):
-        parts += [] if x is None else [x.astype(np.int32).reshape(len(x), -1).view(np.uint8)]
+        parts += [] if x is None else [np.array(x, np.int32).reshape(len(x), -1).view(np.uint8)]
     packed = np.ascontiguousarray(np.hstack(parts))
     history = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)[1]
     _, first, index = np.unique(sample.group * len(history) + history, return_index=True, return_inverse=True)

@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 
     summary: Summary  # fields of shape (quantities,), NaN for what does not exist
     status: AnyArray  # a `Status` code
-    draws: AnyArray = None  # (chains, draws, quantities)
+    draws: Any = None  # (chains, draws, quantities)
     extra: Any = None  # any pytree, for `review`
 
 
@@ -82,7 +82,7 @@ class Estimator(ABC):
         """Reduce a sample to a pytree of fixed shapes. It runs in NumPy and under `vmap`."""
 
     @abstractmethod
-    def estimate(self, key: AnyArray, statistics: Any, attempt: AnyArray) -> Estimate:
+    def estimate(self, key: Any, statistics: Any, attempt: Any) -> Estimate:
         """Fit one data set: a pure function whose loops are bounded, whatever the data.
 
         `attempt` counts from 0, is traced, and is shared by a whole batch. A later one works harder.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jcr.core.layout import Layout
 from jcr.core.lazy import AnyArray
@@ -16,7 +16,7 @@ class Point(NamedTuple):
     variance: AnyArray
     lower: AnyArray
     upper: AnyArray
-    median: AnyArray = None
+    median: Any = None  # if there is one
 
 
 def critical(level: float) -> float:
@@ -65,7 +65,7 @@ def with_total(point: Point, layout: Layout) -> Point:
     total = Point(
         estimate, point.variance.sum(0), lower, xp.maximum(estimate + beyond, lower), estimate * xp.nan
     )
-    parts = zip(point, total, strict=True)
+    parts: Any = zip(point, total, strict=True)
     return Point(*(None if each is None else xp.concatenate([each, whole[None]]) for each, whole in parts))
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from jcr.core.lazy import AnyArray
 from jcr.core.options import whole_number
 from jcr.core.quantities import Quantity
 from jcr.errors import InputError
+
+if TYPE_CHECKING:
+    from jax import Array
 
 Scenario = Mapping[str, Any]
 
@@ -23,7 +26,7 @@ class Simulated(NamedTuple):
 
     sample: Sample
     truth: AnyArray  # (quantities,)
-    complete: AnyArray = True  # False if more animals were drawn than the sample has rows for
+    complete: "AnyArray | bool" = True  # False if more animals were drawn than the sample has rows for
 
 
 class Fieldwork(NamedTuple):
@@ -61,7 +64,7 @@ class Simulator(ABC):
         return {"marked": max(1, round(data["animals"] / data["occasions"]))}
 
     @abstractmethod
-    def simulate(self, key: AnyArray, scenario: AnyArray) -> Simulated:
+    def simulate(self, key: "Array", scenario: "Array | int") -> Simulated:
         """Draw one data set: a pure function. `scenario` indexes those given, from 0."""
 
     def layout_of(self, scenario: int) -> Layout:

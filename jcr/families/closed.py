@@ -99,7 +99,7 @@ class Closed(FamilyModel):
         def guess(evidence: Evidence) -> list[Rates]:
             counts = closed_support.by_group(evidence, len(groups))
             unseen = guess_unseen(counts)
-            rough = (counts.caught + 0.5) / ((counts.seen + unseen)[:, None] - counts.removed + 1)
+            rough: Any = (counts.caught + 0.5) / ((counts.seen + unseen)[:, None] - counts.removed + 1)
             return trapping.starts(
                 self.heterogeneity, {"p": rough[..., None] if behaviour else rough, "unseen": unseen}
             )
@@ -189,7 +189,7 @@ class Closed(FamilyModel):
         return {name: x for name, x in super()._measured(data, by).items() if x[1].name not in groups}
 
     def _check_strata(self, layout: Layout, sample: Sample, names: Sequence[str]) -> None:
-        strata = len(np.unique(np.column_stack([sample.group, sample.covariates]), axis=0))
+        strata = len(np.unique(np.column_stack([sample.group, np.asarray(sample.covariates)]), axis=0))
         if strata > _MOST_STRATA:
             raise InputError(
                 f"{strata:,} distinct values of {', '.join(names)} are past the limit of {_MOST_STRATA:,}. "

@@ -133,7 +133,7 @@ class Robust(SuperpopulationModel):
                 p,
                 phi,
                 entry,
-                *map(moves.get, _EMIGRATION[self.emigration]),
+                *(moves[name] for name in _EMIGRATION[self.emigration]),
                 *SPREADS[self.heterogeneity],
             ],
             process=process,
@@ -162,7 +162,7 @@ class Robust(SuperpopulationModel):
             labels = [(k + 1, j + 1) for k, length in enumerate(self.periods) for j in range(length)]
             times, live = replace(occasions, table=table, labels=labels), live[real]
         else:
-            live = live.any(axis=1)
+            live = live.max(axis=1)
         p = Parameter("p", (axes.groups(layout), times.only(live[:, 0])), guess=0.3)
         if (names - {*layout.occasion_table, *layout.group_table}).isdisjoint(BEHAVIOUR):
             return p

@@ -118,7 +118,11 @@ def finish(
     if not kept:
         return dic | waic, doubts, None
     rows = column[freq > 0], freq[freq > 0].astype(int)
-    return dic | waic, doubts, PointwiseLikelihood(np.concatenate(kept, 2), *rows, name, stride * further)
+    return (
+        dic | waic,
+        doubts,
+        PointwiseLikelihood(np.concatenate(kept, 2), rows[0], np.asarray(rows[1]), name, stride * further),
+    )
 
 
 def _by_history(bound: Bound, slopes: Any, sample: Sample) -> Iterator[np.ndarray]:

@@ -124,7 +124,7 @@ def custom_simulator(function: Callable[..., Any], scenarios: Sequence[Scenario]
                 _shapes_of(lambda key: self._call(key, 0)[1], jax.random.key(0)), self.layout.groups
             )
 
-        def _call(self, key: Array, scenario: Array) -> tuple[Sample, Mapping]:
+        def _call(self, key: Array, scenario: Array | int) -> tuple[Sample, Mapping]:
             keys = jax.random.split(key, len(traced) + 1)
             drawn = {name: x.draw(keys[i], scenario)[0] for i, (name, x) in enumerate(self.values.items(), 1)}
             values = {name: x if self.values[name].unit else x[0] for name, x in drawn.items()}
@@ -140,7 +140,7 @@ def custom_simulator(function: Callable[..., Any], scenarios: Sequence[Scenario]
                 )
             return _as_sample(result[0], self.layout), result[1]
 
-        def simulate(self, key: Array, scenario: Array) -> Simulated:
+        def simulate(self, key: Array, scenario: Array | int) -> Simulated:
             sample, truth = self._call(key, scenario)
             return Simulated(sample, _flat(truth.values()))
 
@@ -157,7 +157,7 @@ def _as_sample(data: Any, layout: Layout) -> Sample:
             f"A simulator's histories must have shape (animals, {layout.occasions}), not {histories.shape}."
         )
     if not isinstance(data, Sample):
-        data = Sample(histories, 1, False, 0)
+        data = Sample(histories, np.array(1), np.array(False), np.array(0))
     freq, lost, group = (jnp.broadcast_to(x, len(histories)) for x in data[1:4])
     histories &= layout.sampled
     return Sample(histories, 1.0 * freq * histories.any(axis=1), lost > 0, group.astype(int))

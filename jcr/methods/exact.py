@@ -154,7 +154,7 @@ class ExactSum(Method):
             means = np.vstack([nodes, terms.alpha[g, :, None] / trials])
             within = np.append(0, means[1:] * (1 - means[1:]) / (trials + 1) @ weights)
             spread = (means - (means @ weights)[:, None]) * np.sqrt(weights)
-            own = np.linalg.qr(np.nan_to_num(np.hstack([spread, np.diag(np.sqrt(within))])).T, mode="r").T
+            own = np.linalg.qr(np.nan_to_num(np.hstack([spread, np.diag(np.sqrt(within))])).T).R.T
             chosen = (np.arange(len(terms.seen)) == g)[:, None] * own[0]
             sizes = [
                 np.stack([x.report({"N": y}, self.layout.groups) for y in chosen.T], 1) for x in self._sizes

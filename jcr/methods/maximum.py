@@ -167,7 +167,9 @@ class MaximumLikelihood(Method):
             table = jnp.where((screened != Status.OK) | (confounded & study), jnp.nan, table)
         flags = confounded, errors.at_boundary & ~confounded
         kept = slopes, curved, noise, jnp.maximum(known, least)
-        extra = Top(top.point, self.values(top.point), top.value, errors.parameters, *flags, *kept)
+        extra = Top(
+            top.point, self.values(top.point), top.value, errors.parameters, flags[0], flags[1], *kept
+        )
         status = jnp.where(screened == Status.OK, status, screened)
         return Estimate(without_chains(*table), status, extra=None if study else extra)
 
@@ -180,14 +182,13 @@ class MaximumLikelihood(Method):
 
     def _noise(self, counts: dict[str, Expected]) -> Array:
         """How each quantity moves with one sd of each count that varies even with the parameters known."""
-        uncertain = {name: jnp.zeros_like(x.value) for name, x in counts.items() if x.variance is not None}
+        sds = {name: jnp.sqrt(x.variance) for name, x in counts.items() if x.variance is not None}
+        uncertain = {name: jnp.zeros_like(counts[name].value) for name in sds}
         if not uncertain:
             return jnp.zeros((len(self.quantities), 0))
 
         def moved(shifts: Census) -> Array:
-            spread = {
-                name: counts[name].value + jnp.sqrt(counts[name].variance) * x for name, x in shifts.items()
-            }
+            spread = {name: counts[name].value + sds[name] * x for name, x in shifts.items()}
             return self.report(None, _field(counts, "value") | spread)
 
         slopes = jax.tree.leaves(jax.jacfwd(moved)(uncertain))
@@ -202,7 +203,7 @@ class MaximumLikelihood(Method):
             lower, upper = (
                 jnp.where(self._linked(name), x, y) for x, y in zip(own, (lower, upper), strict=True)
             )
-        return lower, upper
+        return jnp.asarray(lower), jnp.asarray(upper)
 
     def _profile(
         self, objective: Any, top: optimise.Maximum, evidence: Evidence, counts: Any, se: Array, *wald: Array
@@ -271,7 +272,7 @@ class MaximumLikelihood(Method):
     def _not_estimable(self, findings: Findings) -> list[str]:
         def named(flags: Any) -> str:
             """Parameters before the counts that are derived from them."""
-            chosen = sorted(np.flatnonzero(flags), key=lambda i: self.quantities[i].link == "count")
+            chosen = sorted(np.flatnonzero(flags).tolist(), key=lambda i: self.quantities[i].link == "count")
             return listing((self.quantities[i].title for i in chosen), 12) if chosen else ""
 
         found = []

@@ -71,7 +71,7 @@ class Nested(MaximumLikelihood):
 def _part(wide: Bound, own: Bound) -> tuple[Part, list[int], int] | None:
     """Where a model lies in the widest, its rows among that one's results, and its number of idle coordinates."""
     where = {quantity[:3]: i for i, quantity in enumerate(wide.quantities)}
-    widen, to_user, rows, start = [], [], {}, len(wide.quantities)
+    widen, to_user, rows, start = [], [], dict[tuple, int](), len(wide.quantities)
     for big, small in zip(wide.parts.values(), own.parts.values(), strict=True):
         if big.cells.formula == small.cells.formula:
             matrix, coefficients = np.eye(big.size), None

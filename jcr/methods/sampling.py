@@ -47,7 +47,7 @@ class Sampler(Method):
         bound, family, keys = self.bound, self.bound.family, jax.random.split(key)
         rates = jax.vmap(lambda x: bound.rates(x, evidence.animals))(values)
         if family.size is not None:
-            seen = jax.vmap(lambda x: family.process.log_prob(evidence.counts, x).seen)(rates)
+            seen = jax.vmap(lambda x: family.process.log_prob(evidence.counts, x).ever)(rates)
             census = census | family.size.draw(keys[0], evidence, seen, rates, census)
         if family.latent is not None and any(block.key not in census for block in family.derived):
             census = census | family.latent.draw(keys[1], evidence.counts, rates, census)

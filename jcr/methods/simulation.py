@@ -44,7 +44,9 @@ def with_traits(layout: Layout, scenario: Scenario) -> Layout:
     """Add standard normal covariates of individuals: `traits`, and `changing_traits` on each occasion."""
     traits, changing = scenario.get("traits", []), scenario.get("changing_traits", [])
     taken = {"time", "trend", *layout.occasion_table, *layout.group_table}
-    names = [*traits, *changing] if isinstance(traits, list) and isinstance(changing, list) else [None]
+    names: list[Any] = (
+        [*traits, *changing] if isinstance(traits, list) and isinstance(changing, list) else [None]
+    )
     if len({x for x in names if isinstance(x, str)} - taken) < len(names):
         raise InputError('traits must list new names, such as ["mass"].')
     variables = tuple(Variable(name, changing=name in changing) for name in names) if changing else ()
@@ -160,7 +162,7 @@ class Simulation(Simulator):
         )
         return sample, census, jnp.all(so_far[:, -1] <= self.room)
 
-    def simulate(self, key: Array, scenario: Array) -> Simulated:
+    def simulate(self, key: Array, scenario: Any) -> Simulated:
         animals_key, loss_key, *keys = jax.random.split(key, 2 + len(self.truths))
         drawn = {x.parameter.name: x.draw(key, scenario) for x, key in zip(self.truths, keys, strict=True)}
         drawn = self.adjust(drawn, scenario)

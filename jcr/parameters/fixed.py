@@ -20,7 +20,7 @@ class Target(NamedTuple):
     """What one fixed value is for."""
 
     name: str
-    index: str | None
+    index: str | None  # type: ignore[assignment]
     group: str | None
 
 
@@ -79,8 +79,8 @@ def fixed_cells(parameter: Parameter, fix: Mapping[str, float]) -> np.ndarray:
 
 def _cells(parameter: Parameter, key: str, aim: Target) -> np.ndarray:
     """The cells that a name and its brackets cover. Brackets may leave out entries: the last ones first."""
-    live = np.broadcast_to(parameter.exists, parameter.shape).any(axis=0)
-    axes, indices, known = parameter.axes[1:], {}, {}
+    live = np.broadcast_to(parameter.exists, parameter.shape).max(axis=0)
+    axes, indices, known = parameter.axes[1:], {}, dict[str, None]()
     wanted = [] if aim.index is None else [part.strip() for part in aim.index.split(",")]
     for cell in (cell for cell in np.ndindex(live.shape) if live[cell]):
         if all(axis.names[i] == aim.name for axis, i in zip(axes, cell, strict=True) if axis.names):

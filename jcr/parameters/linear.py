@@ -144,7 +144,7 @@ class Linear(Coding):
         self._offset[held], self._basis[held] = solved[:, 0], solved[:, 1:][:, self._loose]
 
     def _assemble(self, loose: Array, standard: Array, sds: Array) -> Array:
-        coefficients = self._offset + self._basis @ loose if self._held else loose
+        coefficients = loose @ self._basis.T + self._offset if self._held else loose
         return jnp.concatenate([coefficients, standard * sds[self._term], sds]) if len(sds) else coefficients
 
     def _intercept(self, average: Array) -> Array:
@@ -183,7 +183,7 @@ class Linear(Coding):
 
     def from_user(self, coefficients: Array, standard: Array, sds: Array) -> Array:
         """The values, from coefficients in the user's units and standard normal random effects."""
-        return self._assemble(np.linalg.inv(self.design.to_user) @ coefficients, standard, sds)
+        return self._assemble(coefficients @ np.linalg.inv(self.design.to_user).T, standard, sds)
 
     def from_draws(self, average: Array, effects: Array, standard: Array, sds: Array) -> Array:
         """The values, from draws of the quantities that have priors."""
@@ -322,9 +322,9 @@ class Linear(Coding):
 
     def _unpaired(self, column: Mapping[str, str | None]) -> dict[str, str | None]:
         """A coefficient's variables as the user's formula has them."""
-        if not self._pairs.keys() & column.keys():
+        if self.cells.parameter.pair is None or not self._pairs.keys() & column.keys():
             return dict(column)
-        name, *both = self.cells.parameter.pair or ()
+        name, *both = self.cells.parameter.pair
         levels = product(*(self.cells.variables[x].levels for x in both))
         own = next(pair for pair in levels if ">".join(pair) == column[name])
         return {key: x for key, x in column.items() if key != name} | dict(zip(both, own, strict=True))

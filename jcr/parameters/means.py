@@ -224,5 +224,5 @@ class Shares(_Classes):
         """A Dirichlet prior always is."""
 
     def gibbs(self, key: Array, successes: Array, failures: Array | None = None) -> Array:
-        shapes = self._by_set(self.concentration + self.pool(successes))
+        shapes = self._by_set(self.pool(successes) + self.concentration)
         return self._joined([variates.dirichlet(jax.random.fold_in(key, i), x) for i, x in enumerate(shapes)])

@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 
 class Truth(Protocol):
     parameter: Parameter
-    quantities: Sequence[Quantity]
+
+    @property
+    def quantities(self) -> Sequence[Quantity]: ...
 
     def draw(self, key: Array, scenario: Array) -> Array:
         """One replicate's values."""
@@ -116,6 +118,9 @@ class TrueRows:
     def report(self, values: Array) -> Array:
         return values[: len(self._groups)].ravel()
 
+    def most(self) -> np.ndarray:
+        return np.max([x.most() for x in self._rows], axis=(0, 2, 3))
+
 
 class TrueFormula:
     """Coefficients in the user's units, in the order that a fit reports them, or "prior" for the defaults."""
@@ -142,7 +147,7 @@ class TrueFormula:
         self._sds = Values(f"{name}_random_sd", SPREAD, scenarios, size=terms, unit="term") if terms else None
 
     def most(self) -> np.ndarray:
-        part = self._part
+        part = self.part
 
         def of(given: Any) -> float:
             known = not (

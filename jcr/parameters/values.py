@@ -148,7 +148,7 @@ class Values:
                 bound[here] = law(a[here], b[here])
         return bound
 
-    def draw(self, key: Array, scenario: Array) -> Array:
+    def draw(self, key: Array, scenario: Array | int) -> Array:
         """One replicate's (groups, size) values."""
         family, (a, b) = jnp.asarray(self._family)[scenario], jnp.asarray(self._args)[:, scenario]
         value = a

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from jcr.contract import Census, Chance, Evidence, Expected, Rates
 from jcr.core.derived import Derived
@@ -71,7 +71,7 @@ def draw_rate(key: Array, shape: Array, rate: Array) -> Array:
     return jax.lax.while_loop(lambda state: (state[0] < _MOST_TRIES) & ~state[2].all(), propose, start)[1]
 
 
-def draw_unseen(key: Array, prior: Prior, n: Array, seen: Array) -> Census:
+def draw_unseen(key: Array, prior: Prior, n: Any, seen: Array) -> Census:
     """Draw N - n given the chance of being seen, and the Poisson rate if the prior has one."""
     n, seen = jnp.broadcast_arrays(n, seen)
     if prior.family == "poisson":
@@ -84,8 +84,7 @@ def draw_unseen(key: Array, prior: Prior, n: Array, seen: Array) -> Census:
 
 
 def _log_missed(chance: Chance) -> Array:
-    assert chance.seen is not None
-    return jnp.log(jnp.maximum(1 - chance.seen, 1e-30)) if chance.missed is None else chance.missed
+    return jnp.log(jnp.maximum(1 - chance.ever, 1e-30)) if chance.missed is None else chance.missed
 
 
 @dataclass(frozen=True)
@@ -109,8 +108,7 @@ class Abundance:
         return [Derived("rate", total=False, link="log", late=True)] * (self.prior.family == "poisson-gamma")
 
     def log_prob(self, evidence: Evidence, chance: Chance, rates: Rates) -> Array:
-        assert chance.seen is not None
-        return log_summed_out(self.prior, evidence.counts.seen, chance.seen + 0 * evidence.counts.seen)
+        return log_summed_out(self.prior, evidence.counts.seen, chance.ever + 0 * evidence.counts.seen)
 
     def draw(self, key: Array, evidence: Evidence, seen: Array, rates: Rates, census: Census) -> Census:
         n = evidence.counts.seen
@@ -141,7 +139,7 @@ class Conditional(Abundance):
         return self.log_prob(evidence, chance, rates)
 
     def expected(self, evidence: Evidence, chance: Chance, rates: Rates, x: Array) -> dict[str, Expected]:
-        n, odds = evidence.counts.seen, jnp.exp(_log_missed(chance)) / chance.seen
+        n, odds = evidence.counts.seen, jnp.exp(_log_missed(chance)) / chance.ever
         seen, unseen, variance = (
             evidence.by_group(jnp.asarray(n * x), self.groups) for x in (1, odds, odds * (1 + odds))
         )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -97,9 +97,9 @@ class Periods:
 
     def _p_star(self, rates: Rates) -> Float[Array, "*stratum period"]:
         """The chance that an available animal is caught in each period."""
-        if not self.heterogeneous:
+        if (shifts := trapping.shifts(rates, max(self.lengths))) is None:
             return robust_design.caught_in_period(self._by_occasion(rates["p"]), self.lengths)
-        z, log_weights = trapping.shifts(rates, max(self.lengths))
+        z, log_weights = shifts
         hazard = jax.nn.softplus(trapping.as_logits(self._in_periods(rates)[0])[..., None] + z)
         return -jnp.expm1(-jnp.sum(hazard * self.members[1][..., None], axis=-2)) @ jnp.exp(log_weights)
 
@@ -117,10 +117,10 @@ class Periods:
         longest, z, p_star = max(self.lengths), trapping.shifts(rates, max(self.lengths)), self._p_star(rates)
         classes, listed = np.eye(2 * longest).reshape(longest, 2, -1), self._patterns[0]
 
-        def one_period(logits: Array, within: Tally, count: Array, sampled: Array) -> Array:
-            pooled = Patterns(0 * listed[0], *listed, count)
-            alone = jax.tree.map(lambda x: x[None], (logits, within))
-            return trapping.log_captures(*alone, pooled, sampled, classes, z).histories
+        def one_period(logits: Array, within: Tally, count: Any, sampled: Any) -> Array:
+            pooled = Patterns._make([0 * listed[0], *listed, count])
+            logits, within = jax.tree.map(lambda x: x[None], (logits, within))
+            return trapping.log_captures(logits, within, pooled, sampled, classes, z).histories
 
         logits = jnp.stack([trapping.as_logits(x) for x in self._in_periods(rates)], -1)
         logits = jnp.broadcast_to(logits, (*counts.within.caught.shape, 2))
@@ -139,9 +139,8 @@ class Periods:
             moves = rates["leave"], rates.get("stay_away", rates["leave"])
             stay = stay._replace(away=draw_away(keys[1], stay.entered, *map(herd.of, moves)))
             exposed &= ~stay.away
-        trapped = (
-            trapping.trap(keys[2], *map(herd.of, self._in_periods(rates)), rates, herd) & exposed[..., None]
-        )
+        p, c = map(herd.of, self._in_periods(rates))
+        trapped = trapping.trap(keys[2], p, c, rates, herd) & exposed[..., None]
         inside = np.arange(len(period)) - self.members[0][period, 0]
         caught, lost, when = trapping.until_lost(keys[3], trapped[:, period, inside], herd.loss)
         return Lives(

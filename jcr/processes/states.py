@@ -78,10 +78,10 @@ class Moves:
         onward = (rates["phi"][..., None] * rates["psi"]).swapaxes(1, 2)
         p = rates["p"][..., 1:].swapaxes(1, 2)
         if counts.returns is None:
-            again = multistate.log_recaptures(counts.where, onward, p)
+            again = multistate.log_recaptures(jnp.asarray(counts.where), onward, p)
         else:
-            again = multistate.log_returns(counts.returns, onward, p)
-        return Chance(again + multistate.log_never_again(counts.never, onward, p))
+            again = multistate.log_returns(jnp.asarray(counts.returns), onward, p)
+        return Chance(again + multistate.log_never_again(jnp.asarray(counts.never), onward, p))
 
     def draw(self, key: Array, rates: Rates, herd: Herd) -> Lives:
         assert herd.first is not None and herd.site is not None

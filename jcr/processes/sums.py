@@ -126,8 +126,8 @@ class Sums:
         # Each group's N grows as a shared p falls, so their priors' powers add up in the tail.
         prior = prior._replace(size=prior.size * groups, slope=prior.slope + self.escapes[first])
         free = np.isnan(self.fixed[first])
-        shapes = (xp.where(free, x, 1) for x in (hits + a, trials - hits + b))
-        return Terms(pooled @ counts.seen, *shapes, xp.asarray(self.chances * free), prior)
+        alpha, beta = (xp.where(free, x, 1) for x in (hits + a, trials - hits + b))
+        return Terms(pooled @ counts.seen, alpha, beta, xp.asarray(self.chances * free), prior)
 
     def decay(self, bound: Bound, counts: Tally) -> Any:
         """(groups,) the power of N at which its posterior falls."""
@@ -179,8 +179,12 @@ class Sums:
                 jax.random.split(key),
                 trials - hits + state[1]["unseen"][:, None, None] * np.array([1, 0]),
             )
-            values = {"p": part.gibbs(keys[0], *(x if self.behaviour else x.sum(-1) for x in (hits, misses)))}
-            seen = bound.family.process.log_prob(evidence.counts, bound.rates(values)).seen
+            values = {
+                "p": part.gibbs(
+                    keys[0], *(jnp.asarray(x if self.behaviour else x.sum(-1)) for x in (hits, misses))
+                )
+            }
+            seen = bound.family.process.log_prob(evidence.counts, bound.rates(values)).ever
             return values, draw_unseen(keys[1], self.priors["N"], counts.seen, seen)
 
         def start(key: Array) -> tuple[Values, Census]:

@@ -85,8 +85,8 @@ def patterns(sample: Sample, strata: int, behaviour: bool) -> Patterns:
         rows, index = np.unique(np.stack([sample.group, first, last, times]), axis=1, return_inverse=True)
         return Patterns(*rows, np.bincount(index.ravel(), sample.freq))  # type: ignore[call-arg]
     shape = (strata, occasions if behaviour else 1, occasions + 1)
-    index = (sample.group * shape[1] + first) * shape[2] + times
-    count = totals(index, sample.freq * (last == occasions - 1), int(np.prod(shape)))
+    cell = (sample.group * shape[1] + first) * shape[2] + times
+    count = totals(cell, sample.freq * (last == occasions - 1), int(np.prod(shape)))
     stratum, first, times = np.indices(shape).reshape(3, -1)
     keep = (times > 0) & (first + times <= occasions)
     return Patterns(stratum[keep], first[keep], np.full(keep.sum(), occasions - 1), times[keep], count[keep])
@@ -113,7 +113,9 @@ def log_captures(
 ) -> Parts:
     """The likelihood's parts, from (strata, occasions, 2) logits."""
     hits, trials = hits_and_trials(counts, sampled)
-    return alike(logits, hits, trials, sampled) if z is None else mixed(logits, hits, pooled, classes, *z)
+    if z is None or pooled is None:
+        return alike(logits, hits, trials, sampled)
+    return mixed(logits, hits, pooled, classes, *z)
 
 
 def trap(

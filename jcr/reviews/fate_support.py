@@ -28,7 +28,7 @@ def screen(seen: Any, *later: Any) -> Array:
     return jnp.select(failures, [Status.NO_CAPTURES, Status.NO_RECAPTURES], Status.OK)
 
 
-def _by_group(layout: Layout, **columns: np.ndarray) -> pd.DataFrame:
+def _by_group(layout: Layout, **columns: Any) -> pd.DataFrame:
     group = pd.Series([name for name in layout.groups for _ in range(layout.occasions)], dtype=object)
     occasion = np.tile(np.arange(layout.occasions) + 1, len(layout.groups))
     return pd.DataFrame(
@@ -101,7 +101,7 @@ def review_recoveries(brownie: bool, bound: Bound, findings: Findings) -> Review
     aged = [[x for x in part.cells.axes if x.at is not None and len(x) > 1] for part in bound.parts.values()]
     if (
         all(aged)
-        and all((x.at == x.at[:1]).all() for x in aged[0])
+        and not any(np.ptp(np.asarray(x.at), axis=0).any() for x in aged[0])
         and not names.isdisjoint(aged[0][0].factors)
     ):
         found.append(

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from jcr.core.layout import Layout, Sample
+from jcr.core.lazy import AnyArray
 
 TESTS = ("3.SR", "3.SM", "2.CT", "2.CL")
 LEAST_EXPECTED = 2
@@ -29,7 +30,7 @@ class Component(NamedTuple):
     method: str = "none"
 
 
-def releases(histories: np.ndarray, freq: np.ndarray, lost: np.ndarray) -> np.ndarray:
+def releases(histories: AnyArray, freq: AnyArray, lost: AnyArray) -> np.ndarray:
     """(2, T, T + 1): marked and new animals released at t, by next capture. The last column is never."""
     occasions = histories.shape[1]
     row, occasion = np.nonzero(histories)

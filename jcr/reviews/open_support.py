@@ -132,7 +132,7 @@ def last_product(bound: Bound, findings: Findings) -> str:
     )
     if not bound.layout.sampled[last - 2]:
         return ""
-    rows = np.flatnonzero(findings.flags[0])
+    rows = np.flatnonzero(findings.flags[0]).tolist()
     loose = {findings.quantities[i][:3]: findings.summary.estimate[i] for i in rows}
     interval = 1 if gaps is None else gaps[last - 2]
     products = [

@@ -55,7 +55,7 @@ def features(states: int, sample: Sample, groups: int) -> dict[str, Feature]:
 def review(states: Sequence[str], searched: np.ndarray, bound: Bound, findings: Findings) -> Review:
     counts, cells = bound.by_group(findings.evidence), {name: x.cells for name, x in bound.parts.items()}
     found, captures = open_support.cautions(bound, counts.plain), counts.where.sum(axis=(0, 1))
-    for r in np.flatnonzero(searched.any(axis=1) & (captures < _FEW_CAPTURES)):
+    for r in np.flatnonzero(searched.any(axis=1) & (captures < _FEW_CAPTURES)).tolist():
         found.append(
             f"State {states[r]} has only {counted(int(captures[r]), 'capture')}, so the data say little "
             "about its survival, its capture probability and the moves from it."

@@ -127,7 +127,7 @@ class Guesses:
             raise InputError(
                 f"The periods or intervals fix {fixed} occasions. Make a plan for each timetable."
             )
-        return fixed or (_OCCASIONS if asked is None else asked)
+        return fixed or (self._usual_occasions if asked is None else asked)
 
     def scenario(
         self, occasions: int, effort: float, sites: int | None, drop: float | None
@@ -148,10 +148,8 @@ class Guesses:
         if self._open:
             self._keep_steady(values, len(periods))
         if drop is not None:
-            name, after = (
-                self.fieldwork.survival,
-                (np.arange(len(periods)) >= (len(periods) - 1) // 2).astype(int),
-            )
+            name = str(self.fieldwork.survival)
+            after = (np.arange(len(periods)) >= (len(periods) - 1) // 2).astype(int)
             before, since = logit(np.clip([values[name], values.pop(name) - drop], 1e-9, 1 - 1e-9)).tolist()
             values |= {f"{name}_formula": f"~{AFTER}", f"{name}_coef": [before, since - before]}
             values["covariates"] = {**values.get("covariates", {}), AFTER: np.repeat(after, periods).tolist()}

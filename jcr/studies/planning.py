@@ -87,7 +87,9 @@ def plan(
     effort, places = guesses.efforts if effort is None else effort, guesses.places(sites, trap_spacing)
     grid = _grid(guesses.occasions(occasions), effort, *places, fewest=2 if drop is None else 3)
     fitted = guesses.fitted(drop)
-    cases = [guesses.scenario(*x[:3], drop) | ({"trap_spacing": x[3]} if x[3] else {}) for x in grid]
+    cases = [
+        guesses.scenario(x[0], x[1], x[2], drop) | ({"trap_spacing": x[3]} if x[3] else {}) for x in grid
+    ]
     design = Design(
         simulate={"model": guesses.simulator},
         cases=cases,

@@ -10,6 +10,7 @@ from jcr.classical.loglinear.estimator import OPEN_TERMS, Cells, LogLinearEstima
 from jcr.classical.loglinear.terms import all_histories
 from jcr.classical.turnover_points import labels, out_of_range
 from jcr.core.layout import Sample
+from jcr.core.lazy import AnyArray
 from jcr.core.model import Estimate, Review
 from jcr.core.points import critical
 from jcr.core.tally import loss_remarks
@@ -20,7 +21,7 @@ from jcr.likelihoods.log_linear import Regression, regress, unbounded_variance
 POOR_FIT = 0.01
 
 
-def unit_deviance(counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+def unit_deviance(counts: AnyArray, fitted: AnyArray) -> np.ndarray:
     """2 (y log(y/μ) - y + μ) for each cell."""
     return np.maximum(2 * special(np).kl_div(counts, fitted), 0)
 
@@ -98,7 +99,7 @@ class ReportingEstimator(LogLinearEstimator):
             }
         )
 
-    def _analysis_of_deviance(self, counts: np.ndarray, fit: Regression) -> pd.DataFrame:
+    def _analysis_of_deviance(self, counts: AnyArray, fit: Regression) -> pd.DataFrame:
         """One p for all occasions, and then each term added in turn."""
         design, terms = self.design[1:], [column.term for column in self.columns]
         fits = {}

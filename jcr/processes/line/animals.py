@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from jcr.core.layout import Sample, distinct
+from jcr.core.lazy import AnyArray
 from jcr.likelihoods import open_population
 from jcr.likelihoods.open_population import Statistics
 from jcr.processes.line.visits import Visits
@@ -19,12 +20,12 @@ class Kinds(NamedTuple):
     counts: Statistics  # (kinds, T) of one such animal
     group: Array  # (kinds,)
     pattern: Array
-    freq: Array
+    freq: AnyArray
     by_pattern: Statistics  # (groups, patterns, T)
-    caught: Array  # (groups, stretches, T)
+    caught: AnyArray  # (groups, stretches, T)
 
 
-def itemise(sample: Sample, visits: Visits, pattern: np.ndarray, position: np.ndarray) -> Kinds:
+def itemise(sample: Sample, visits: Visits, pattern: AnyArray, position: np.ndarray) -> Kinds:
     """Reduce NumPy data, given each row's pattern and each site's place along the line."""
     groups, room, stretches = visits.times.shape
     kinds = distinct(sample._replace(group=sample.group * room + pattern))
@@ -36,6 +37,10 @@ def itemise(sample: Sample, visits: Visits, pattern: np.ndarray, position: np.nd
 
     caught = np.zeros((groups, stretches, histories.shape[1]))
     row, occasion = np.nonzero(sample.histories)
-    np.add.at(caught, (sample.group[row], position[sample.site[row, occasion]], occasion), sample.freq[row])
+    np.add.at(
+        caught,
+        (sample.group[row], position[np.asarray(sample.site)[row, occasion]], occasion),
+        sample.freq[row],
+    )
     by_pattern = Statistics(*(x.reshape(groups, room, -1) for x in by_cell))
     return Kinds(counts, cell // room, cell % room, freq, by_pattern, caught)

@@ -13,6 +13,7 @@ from jax import Array
 from jcr._arrays import totals
 from jcr.contract import Census, Sweep, Values
 from jcr.core.layout import Sample
+from jcr.core.lazy import AnyArray
 from jcr.errors import InputError
 from jcr.inference import variates
 from jcr.likelihoods.movement import log_in_stretch
@@ -25,10 +26,10 @@ _THINNING = 25
 class Sightings(NamedTuple):
     """One entry for each capture. Those with `weight` 0 are padding."""
 
-    animal: Array  # (captures,)
-    stretch: Array
-    weight: Array
-    group: Array  # (animals,)
+    animal: AnyArray  # (captures,)
+    stretch: AnyArray
+    weight: AnyArray
+    group: AnyArray  # (animals,)
 
 
 class _State(NamedTuple):
@@ -52,7 +53,7 @@ def sightings(sample: Sample, position: np.ndarray) -> Sightings:
         )
     row = np.repeat(np.arange(len(caught)), sample.freq.astype(int))
     animal, occasion = np.nonzero(caught[row])
-    return Sightings(animal, position[site[row[animal], occasion]], np.ones(captures), group[row])
+    return Sightings(animal, position[np.asarray(site)[row[animal], occasion]], np.ones(captures), group[row])
 
 
 def sweep(space: Space, seen: Sightings) -> Sweep:
@@ -62,7 +63,7 @@ def sweep(space: Space, seen: Sightings) -> Sweep:
     sigma_set, share_set = (jnp.asarray(level)[seen.group] for level in levels)
     start, end = edges[seen.stretch], edges[seen.stretch + 1]
 
-    def by_animal(x: Array) -> Array:
+    def by_animal(x: AnyArray) -> Array:
         return totals(seen.animal, jnp.where(seen.weight > 0, x, 0), animals)
 
     captures = by_animal(seen.weight)

@@ -6,7 +6,7 @@ its size depends on the stretches alone, and it has no special functions to diff
 value of the shares, it is exact in both level and slope. An error in it can only lower the acceptance rate.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -28,9 +28,9 @@ class Guide(NamedTuple):
     centre: Array  # (sets,) sigma's own coordinate where v is 0
     scale: Array  # (sets,)
     share: Array  # (sets, stretches) the reference
-    level: Array  # (groups, knots) the exact log likelihood at the reference
-    freq: Array  # (groups, bins) animals
-    ratio: Array  # (groups, knots, bins, stretches) the mean of W over the probability at the reference
+    level: Any = None  # (groups, knots) the exact log likelihood at the reference
+    freq: Any = None  # (groups, bins) animals
+    ratio: Any = None  # (groups, knots, bins, stretches) the mean of W over the probability at the reference
 
     def coordinate(self, v: Array) -> tuple[Array, Array]:
         """sigma's own coordinates at (..., sets) `v`, and the log Jacobian of each, less a constant.
@@ -108,7 +108,7 @@ def _recentre(space: Space, levels: Spatial, guide: Guide) -> Guide:
 
     shares = jax.vmap(fit, 1, 1)(guide.ratio)[levels.share]
     profile = guide.level + _pooled(guide.freq[:, None], jnp.sum(guide.ratio * shares[:, :, None], axis=-1))
-    x, log_jacobian = (part.T for part in guide.coordinate(_KNOTS.reshape(-1, 1)))
+    x, log_jacobian = (part.T for part in guide.coordinate(jnp.asarray(_KNOTS)[:, None]))
     log_posterior = space.by_sigma(profile, levels) + space.sigma(x.T)[1].T
     log_posterior = jnp.where(jnp.isnan(log_posterior), -jnp.inf, log_posterior)
     best = jnp.argmax(log_posterior, axis=1, keepdims=True)
@@ -131,12 +131,12 @@ def build_guide(space: Space, integrals: Integrals, levels: Spatial, rounds: Arr
     caught = jnp.einsum("gp,gpr->gr", freq / jnp.maximum(times.sum(axis=-1), 1), times)
     centres = space.by_share(caught, levels) + space.concentration
     centre, share = space.sigma_start(), space.share(centres)
-    guide = Guide(centre, jnp.full_like(centre, 0.5), share, None, None, None)
+    guide = Guide(centre, jnp.full_like(centre, 0.5), share)
     like = jax.eval_shape(lambda: _tabulate(space, integrals, levels, guide))
     guide = Guide(*guide[:3], *(jnp.zeros(x.shape, x.dtype) for x in like[3:]))
 
     def refine(_: Array, guides: tuple[Guide, Guide]) -> tuple[Guide, Guide]:
         guide = _tabulate(space, integrals, levels, guides[1])
-        return guide, Guide(*_recentre(space, levels, guide)[:3], None, None, None)
+        return guide, Guide(*_recentre(space, levels, guide)[:3])
 
-    return lax.fori_loop(0, rounds, refine, (guide, Guide(*guide[:3], None, None, None)))
+    return lax.fori_loop(0, rounds, refine, (guide, Guide(*guide[:3])))

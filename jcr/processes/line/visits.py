@@ -132,7 +132,7 @@ class Integrals:
         if not self.padded:
             return jax.vmap(term)(*self.visits, *by_group)
 
-        def block(i: Array) -> Any:
+        def block(i: Array | int) -> Any:
             part = (lax.dynamic_slice_in_dim(x, i * BLOCK, BLOCK, axis=1) for x in self.visits)
             return jax.vmap(term)(*part, *by_group)
 

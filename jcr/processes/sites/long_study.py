@@ -1,6 +1,7 @@
 """Abundance by site and occasion when there is too much of it to keep every draw."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -38,7 +39,9 @@ def table(habitat: Habitat, bound: Bound, findings: Findings) -> pd.DataFrame:
             rates = jax.vmap(lambda x: [y[:, 0] for y in habitat.by_kind(bound.rates(x), kind[None])])(values)
             present = draw_turnover(key, counts, size - counts.seen, *rates).present
             flat = jax.vmap(lambda x: Derived("N_t").report({"N_t": x}, groups))(present)
-            return summarise(flat[None], settings.interval, settings.level, np.zeros(flat.shape[-1], bool))
+            return summarise(
+                jnp.asarray(flat)[None], settings.interval, settings.level, np.zeros(flat.shape[-1], bool)
+            )
 
         return jax.lax.map(one, (jax.random.split(jax.random.key(0), sites), habitat.kind, counts, sizes))
 

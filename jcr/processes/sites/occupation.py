@@ -90,12 +90,14 @@ class Occupation:
         """Its sum, which is quicker, for a sampler."""
         return total_log_seen_counts(*self._arguments(counts, log_seen, rates), rough).sum()
 
-    def _arguments(self, counts: SiteCounts, log_seen: Array, rates: Rates) -> tuple[Any, ...]:
+    def _arguments(
+        self, counts: SiteCounts, log_seen: Array, rates: Rates
+    ) -> tuple[Array, Array, Array, Array, Any]:
         mean, sd, occupancy = self.spread(rates)
         return counts.by_site.seen, mean + log_seen, sd[0, 0], occupancy, self.habitat.kind
 
     def log_prob(self, evidence: Evidence, chance: Chance, rates: Rates, rough: bool = False) -> Array:
-        counts, log_seen = evidence.counts, jnp.log(chance.seen)
+        counts, log_seen = evidence.counts, jnp.log(chance.ever)
         if rough:
             total = self.total_log_counts(counts, log_seen, rates, rough)
         else:
@@ -106,7 +108,7 @@ class Occupation:
         """Each site's log likelihood, and their sum."""
         counts, habitat = evidence.counts, self.habitat
         histories, _ = histories_and_seen(counts.by_site, *habitat.at_sites(rates))
-        log_seen = jnp.log(habitat.log_prob(counts, rates).seen)
+        log_seen = jnp.log(habitat.log_prob(counts, rates).ever)
         each = (
             histories
             - counts.by_site.seen * log_seen[:, habitat.kind]
@@ -162,7 +164,7 @@ class Occupation:
             self.habitat.kind,
             self.spread(rates),
         )
-        mean, sd, odds = mean + jnp.log(chance.seen), sd[0, 0], (1 / chance.seen - 1)[:, kind]
+        mean, sd, odds = mean + jnp.log(chance.ever), sd[0, 0], (1 / chance.ever - 1)[:, kind]
         none = log_none(mean, sd)
         occupied = jnp.where(
             n > 0, 1, jnp.exp(jnp.log(occupancy) + none - log_empty(none, occupancy))[:, kind]
@@ -174,7 +176,7 @@ class Occupation:
         by_site = Expected(n + first, n, n, first + jnp.maximum(second - first**2, 0))
         found = {
             "N_site": by_site,
-            "N": Expected(*(x.sum(axis=1) for x in by_site)),
+            "N": jax.tree.map(lambda x: x.sum(axis=1), by_site),
             "occupied": Expected(occupied),
         }
         return found | ({"unsampled_N": self._expected_further(rates)} if self.predicts else {})
@@ -249,7 +251,8 @@ class Residents(Comings):
                 "N_t"
             ]
             for name in ("N", "N_t"):
-                here, there = ({**census, **found}[key] for key in (name, f"unsampled_{name}"))
+                both: Any = [{**census, **found}[key] for key in (name, f"unsampled_{name}")]
+                here, there = both
                 found[f"habitat_{name}"] = here._replace(
                     value=here.value + there.value, variance=here.variance + there.variance
                 )

@@ -47,7 +47,7 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
         """
         pieces = bound.pieces(z)
         values, log_prior = bound.constrain({name: pieces.pop(name) for name in DEMOGRAPHY}, evidence.shared)
-        shift = jnp.log(habitat.log_prob(counts, bound.rates(values)).seen).mean(axis=1)
+        shift = jnp.log(habitat.log_prob(counts, bound.rates(values)).ever).mean(axis=1)
         shift = shift if len(shift) in (1, len(estimated)) else shift[estimated]
         pieces["site_mu"] -= jnp.pad(
             jnp.broadcast_to(shift, estimated.shape), (0, site_mu.size - len(estimated))
@@ -62,7 +62,7 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
 
     def correction(z: Array) -> Array:
         rates = bound.rates(constrain(z)[0])
-        log_seen = jnp.log(habitat.log_prob(counts, rates).seen)
+        log_seen = jnp.log(habitat.log_prob(counts, rates).ever)
         exact, rough = (occupation.total_log_counts(counts, log_seen, rates, x) for x in (False, True))
         return exact - rough
 
@@ -119,7 +119,7 @@ def sweeps(occupation: Occupation, bound: Bound, evidence: Evidence) -> list[Swe
         (values, sites), keys = state, jax.random.split(key, 7)
         rates = bound.rates(values)
         seen, (mean, sd, occupancy) = (
-            habitat.log_prob(counts, rates).seen[:, habitat.kind],
+            habitat.log_prob(counts, rates).ever[:, habitat.kind],
             occupation.spread(rates),
         )
         # The draw of their spread integrates out the rates of vacant sites, so they are drawn afresh here.

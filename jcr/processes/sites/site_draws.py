@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jcr.inference import variates
@@ -39,7 +40,7 @@ def draw_log_rate(key: Array, count: Array, mean: Array, sd: Array) -> Array:
 
 
 def draw_sites(
-    key: Array, count: Array, mean: Array, log_seen: Array, sd: Array, occupancy: Array, kind: Array
+    key: Array, count: Array, mean: Array, log_seen: Array, sd: Array, occupancy: Array, kind: np.ndarray
 ) -> tuple[Array, Array]:
     """Which sites are occupied, and their log rates, given only the (groups, sites) numbers seen.
 

@@ -132,7 +132,7 @@ def read(
 
 def read_quietly(source: Source, **given: Any) -> Captures | Counts:
     """As `read`, with no option that is None, and raising no warning."""
-    files = {name: given.pop(name) for name in ("sites", "occasions", "traps", "mask") if name in given}
+    files: dict[str, Any] = {x: given.pop(x) for x in ("sites", "occasions", "traps", "mask") if x in given}
     options = Options(**{name: _CHECKS.get(name, lambda x: x)(value) for name, value in given.items()})
     found = options.findings
     try:

@@ -284,7 +284,7 @@ class SCR(PlaneModel):
 
 
 def metres(value: Any, name: str) -> float:
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < value < 1e8:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < 1e8:
         raise InputError(f"{name} must be a number of metres above 0, not {value!r}.")
     return float(value)
 

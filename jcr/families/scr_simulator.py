@@ -201,7 +201,7 @@ def _survey(scenario: Scenario, function: str, layout: Layout) -> Survey:
         raise InputError(f"mask must be buffer or rectangle, not {shape!r}.")
     distances: dict[str, Any] = dict(scenario)
     if not {"buffer", "spacing"} <= distances.keys():
-        sigmas = list(given.values()) if isinstance(given, Mapping) else [given]
+        sigmas: list[Any] = list(given.values()) if isinstance(given, Mapping) else [given]
         if not sigmas or not all(isinstance(x, Real) and 0 < float(x) < np.inf for x in sigmas):
             raise InputError(
                 "The simulation needs a number above 0 for sigma. For a sigma that is drawn, give buffer "

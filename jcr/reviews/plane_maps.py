@@ -47,7 +47,7 @@ def fitted(process: Detecting, bound: Bound, findings: Findings) -> Fitted:
         return Fitted._make([*(x.mean(axis=0) for x in places), density, detection.swapaxes(0, 1)])
 
     if findings.maximum is None:
-        how = [_some(findings.values or {}, most) for most in (_FOR_CENTRES, _FOR_LIMITS)]
+        how: list[Any] = [_some(findings.values or {}, most) for most in (_FOR_CENTRES, _FOR_LIMITS)]
     else:
         point, root = findings.maximum
         how = [point[None], point + np.sqrt(len(point)) * np.vstack([0 * point, root.T, -root.T])]
@@ -136,7 +136,7 @@ def estimated(process: Detecting, bound: Bound, findings: Findings, found: Fitte
         density = summary.estimate[rows], summary.lower[rows], summary.upper[rows]
     group, point = np.indices(found.seen.shape).reshape(2, -1)
     area = process.schedule.ground.area
-    surface = {name: x[point] for name, x in as_columns(mask.xy, projection).items()}
+    surface: dict[str, Any] = {name: x[point] for name, x in as_columns(mask.xy, projection).items()}
     surface |= {"group": _labels(bound, group), "area": area[point]}
     for name, x in zip(("density", "lower", "upper"), density, strict=True):
         surface[name] = np.broadcast_to(x, found.seen.shape).ravel()

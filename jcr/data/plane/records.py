@@ -119,7 +119,7 @@ def _by_position(rows: Sequence[tuple[int, list[str]]], traps: Traps) -> bool:
         return False
     if traps.projection is not None:
         return not some[0].isin(traps.names).any()
-    return np.mean(nearest(traps.xy, xy)[0] <= _SAME_PLACE) > max(
+    return float(np.mean(nearest(traps.xy, xy)[0] <= _SAME_PLACE)) > max(
         0.5, some[0].isin(traps.names).mean() - 0.01
     )
 

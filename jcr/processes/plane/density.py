@@ -41,6 +41,7 @@ class Density:
         return False
 
     def log_prob(self, evidence: Evidence, chance: Chance, rates: Rates) -> Array:
+        assert chance.seen is not None
         size = expected_size(rates, evidence.counts.ground.area)
         return jnp.sum(evidence.counts.seen * jnp.log(size) - size * chance.seen) - evidence.counts.ties
 

@@ -85,7 +85,7 @@ class Detecting:
         sigma *= 1.05 * _SIGMA_PER_SPREAD.get(self.function, 1)
 
         # One animal's hazard on an average occasion of an average period, at an intercept of 1.
-        stride, worked = max(1, len(ground.area) // 2000), self.schedule.usage.any(axis=2)
+        stride, worked = max(1, len(ground.area) // 2000), self.schedule.usage.sum(axis=2) > 0
         points, area = ground.points[:, ::stride], ground.area[::stride] * stride
         apart = ((ground.traps[..., None] - points) ** 2).sum(axis=1)
         near = jnp.exp(log_shape(self.function, apart, sigma, _USUAL_Z))

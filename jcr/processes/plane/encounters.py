@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool, Float
 
 from jcr._arrays import series_log
 from jcr.contract import Herd, Lives
+from jcr.core.lazy import AnyArray
 from jcr.data.plane.survey import HECTARE
 from jcr.inference import variates
 from jcr.likelihoods.detection import hazard
@@ -15,7 +16,7 @@ from jcr.processes.lives import Stay, live
 from jcr.processes.plane.schedule import Schedule
 
 
-def centres(key: Array, ground: Ground, density: Array, stratum: Array) -> Float[Array, "animal 2"]:
+def centres(key: Array, ground: Ground, density: Array, stratum: AnyArray) -> Float[Array, "animal 2"]:
     """A cell of the mask in proportion to its animals, and a place in it at random."""
     u, so_far = variates.uniform(key, (len(stratum), 3)), jnp.cumsum(density * ground.area, axis=1)
     cells = jax.vmap(lambda x: jnp.searchsorted(x, u[:, 0] * x[-1]))(so_far)

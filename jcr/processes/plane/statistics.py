@@ -48,7 +48,7 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
     """`sample.site` is the session of each row, if there are several."""
     xp, present = namespace(sample), sample.freq > 0
     assert sample.detections is not None
-    y = (sample.detections if detector == "count" else sample.detections > 0) * present[:, None, None]
+    y: Any = (sample.detections if detector == "count" else sample.detections > 0) * present[:, None, None]
     session = xp.zeros(len(y), int) if sample.site is None else sample.site[:, 0]
     caught, occasion = y.any(axis=2), np.arange(y.shape[1])
 
@@ -96,8 +96,9 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
     ends = xp.stack([first, xp.where(sample.lost, -1, last)], axis=1)[..., None] == np.arange(
         schedule.periods
     )
+    stratum: Any = sample.group
     terms = Terms(
-        sample.group,
+        stratum,
         1.0 * xp.stack(hits, axis=1),
         1.0 * (classes & at_risk[..., None, None]).sum(axis=1),
         None if detector != "multi" else taken if schedule.local else taken.sum(axis=1),
@@ -120,7 +121,7 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
         xp.asarray(schedule.effort)[session if individual else schedule.session],
         ground,
         constant,
-        _ties(y, sample, session if individual else sample.group) if xp is np else xp.zeros(()),
+        _ties(y, sample, session if individual else stratum) if xp is np else xp.zeros(()),
         spread_of(y.sum(axis=1), ground.traps),
         1.0 * by_period,
         1.0 * sample.lost * present,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +56,7 @@ def movements(figure: Picture, fit: Fit, group: Choice = None) -> None:
         axes.add_collection(
             LineCollection(steps, colors=colours[1:][same], linewidths=0.8, rasterized=len(ids) > 300)
         )
-        axes.scatter(*xy.T, s=7, c=colours, linewidths=0, rasterized=len(ids) > 300)
+        axes.scatter(xy[:, 0], xy[:, 1], s=7, c=colours, linewidths=0, rasterized=len(ids) > 300)
     canvas.note(figure, "Dots: detections, set a little aside. Lines join those of one animal.")
 
 
@@ -90,7 +90,7 @@ def centres(figure: Picture, fit: Fit, group: Choice = None) -> None:
                 axes, table[table["group"] == own["group"].iloc[0]], "seen", Normalize(-0.15, 2.5), "Greys"
             )
         )
-        look = {
+        look: dict[str, Any] = {
             "facecolors": "none",
             "edgecolors": canvas.COLOURS[0],
             "linewidths": 0.4,
@@ -100,7 +100,7 @@ def centres(figure: Picture, fit: Fit, group: Choice = None) -> None:
         axes.add_collection(
             EllipseCollection(*sizes, units="xy", offsets=xy, offset_transform=axes.transData, **look)
         )
-        axes.scatter(*xy.T, s=8, color=canvas.COLOURS[0], linewidths=0)
+        axes.scatter(xy[:, 0], xy[:, 1], s=8, color=canvas.COLOURS[0], linewidths=0)
     bar = figure.colorbar(drawn[0], ax=figure.axes, label="Chance of being detected at all", aspect=30)
     bar.ax.set_ylim(0, 1)
     canvas.note(figure, "Dots: estimated activity centres. Rings: one standard deviation.")
@@ -112,7 +112,7 @@ def detection(figure: Picture, fit: Fit, group: Choice = None) -> None:
     parts = canvas.first(figure, list(table.groupby("group", sort=False)), len(canvas.COLOURS), "groups")
     (axes,), handles = canvas.panels(figure, [""]), {}
     for i, (name, own) in enumerate(parts):
-        look = canvas.style(i) | {"marker": None}
+        look: dict[str, Any] = canvas.style(i) | {"marker": None}
         axes.fill_between(
             own["distance"], own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0
         )

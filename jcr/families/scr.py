@@ -144,6 +144,7 @@ class PlaneModel(FamilyModel):
             features=partial(of_detections, schedule),
             kept=clipped,
             repeats=False,
+            rough=process.rough,
             at_once=1 if layout.covariates else max(1, _AT_ONCE // table),
         )
 

@@ -41,7 +41,7 @@ _DISTANCES = ("trap_spacing", "buffer", "spacing")
 _IN_SIGMAS = {"exponential": (9, 1), "hazard-rate": (6, 1 / 2)}  # the default buffer and spacing
 _HALF_NORMAL = (4, 2 / 3)
 _MOST_CELLS = 50_000_000  # animals × occasions × detectors
-_RARE = 1e-9  # the chance that a replicate has more animals than there is room for
+_RARE = 1e-6  # the chance that a replicate has more animals than there is room for
 
 
 class PlanePopulation(Simulation):

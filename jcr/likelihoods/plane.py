@@ -15,7 +15,7 @@ In an open population an animal keeps its centre, and enters and survives as in 
 p = 1 - exp(-Σ H) for a period. A closed population is an open one with one period.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jcr._arrays import computed_once, series_log1p
+from jcr._arrays import series_log1p
 from jcr.likelihoods.detection import log_shape
 from jcr.likelihoods.logarithm import log
 from jcr.likelihoods.open_population import never_seen_again, present_unmarked
@@ -34,7 +34,7 @@ _NOTHING = -1e30  # the log weight of padding
 _WHOLE = 4_000_000  # numbers in a table. A larger one is made a block of the mask at a time
 _BLOCK = 1_000_000
 
-_product = partial(jnp.einsum, precision="highest")  # a GPU would otherwise keep ten bits
+_product = partial(jnp.matmul, precision="highest")  # a GPU would otherwise keep ten bits
 
 
 class Ground(NamedTuple):
@@ -109,7 +109,7 @@ def _hazards(setting: Setting, traps: Array, points: Array, detection: Detection
     intercept = jnp.clip(intercept, 1e-15, 1 - 1e-7 if of_chance else None)
     linear = jnp.log(intercept) + log_shape(setting.function, squares, sigma, z)
     floored = jnp.where(linear > _FAINT, linear, _FAINT)
-    value = computed_once(jnp.exp(floored))
+    value = jnp.exp(floored)
     hazard = _hazard_of(value) if of_chance else value
     if setting.detector == "proximity" and of_chance and (setting.levels == 1).all():
         return hazard, (linear + hazard)[..., None, :, :]  # the log odds
@@ -119,36 +119,15 @@ def _hazards(setting: Setting, traps: Array, points: Array, detection: Detection
     return hazard, hit
 
 
-def _weighted(counts: Array, stratum: Array, table: Array, lead: int = 1) -> Array:
-    """Σ counts × the rows of each animal's stratum in a (stratum, ..., point) table, as one product."""
-    shape = counts.shape[lead:]
-    same = tuple(lead + a for a, n in enumerate(table.shape[1:-1]) if n < shape[a])
-    counts = counts.sum(same).reshape(*counts.shape[:lead], 1, -1)
-    if len(table) > 1:
-        counts = counts * jnp.expand_dims(stratum[:, None] == jnp.arange(len(table)), [*range(1, lead), -1])
-    return _product(
-        "...j,jm->...m", counts.reshape(*counts.shape[:lead], -1), table.reshape(-1, table.shape[-1])
-    )
-
-
-def _while_present(
-    setting: Setting, traps: Array, points: Array, terms: Terms, detection: Detection
-) -> tuple[Array, Array]:
-    """log Pr(history | centre) from first period to last, and H (stratum, pattern, point) if unmarked."""
-    hazard, hit = _hazards(setting, traps, points, detection)
-    marked = terms.risk.shape[1]
-    total = _product("ptk,gbtkm->gbpm", setting.patterns, hazard[:, :marked])
-    weighted = partial(_weighted, stratum=terms.stratum)
-    found = weighted(terms.hits, table=hit) - weighted(terms.risk, table=total)
-    response = hazard[:, -1] - hazard[:, marked - 1]
-    if terms.known is not None:
-        found -= weighted(terms.known, table=response)
-    if terms.caught is not None and terms.known_then is not None:
-        own = weighted(terms.caught, table=total, lead=2) + weighted(terms.known_then, table=response, lead=2)
-        found += _psi(own).sum(axis=1)
-    elif terms.caught is not None:
-        found += weighted(terms.caught, table=_psi(total))
-    return found, total[:, 0]
+def _weighted(stratum: Array, pairs: Sequence[tuple[Array, Array]], lead: int = 1) -> Array:
+    """For all the pairs in one product: Σ counts × the animal's stratum of a (stratum, ..., point) table."""
+    left = []
+    for counts, table in pairs:
+        flat = counts.reshape(*counts.shape[:lead], 1, -1)
+        own = jnp.expand_dims(stratum[:, None] == jnp.arange(len(table)), [*range(1, lead), -1])
+        left.append((flat * own if len(table) > 1 else flat).reshape(*counts.shape[:lead], -1))
+    right = [table.reshape(-1, table.shape[-1]) for _, table in pairs]
+    return _product(jnp.concatenate(left, axis=-1), jnp.concatenate(right))
 
 
 def _block(
@@ -158,28 +137,41 @@ def _block(
     effort: Array,
     detection: Detection,
     demography: tuple[Array, Array] | None,
-    individual: bool,
     points: Array,
     log_share: Array,
 ) -> Block:
-    given = partial(_while_present, setting, traps, points)
-    if individual:
-        detection = jax.tree.map(lambda x: jnp.broadcast_to(x, (len(effort), *x.shape[1:])), detection)
-        found, total = (
-            x[:, 0] for x in jax.vmap(given)(*jax.tree.map(lambda x: x[:, None], (terms, detection)))
-        )
-    else:
-        found, total = given(terms, detection)
-    exposure = _product("gcp,gpm->gcm", effort, jnp.broadcast_to(total, (len(effort), *total.shape[1:])))
+    hazard, hit = _hazards(setting, traps, points, detection)
+    marked, patterns = terms.risk.shape[1], setting.patterns.reshape(len(setting.patterns), -1)
+    total = _product(patterns, hazard[:, :marked].reshape(len(hazard), marked, -1, hazard.shape[-1]))
+    exposure, response = _product(effort, total[:, 0]), hazard[:, -1] - hazard[:, marked - 1]
     chance = -jnp.expm1(-exposure)
+
+    pairs = [(terms.hits, hit), (-terms.risk, total), (jnp.ones(len(terms.hits)), log_share)]
+    if terms.known is not None:
+        pairs.append((-terms.known, response))
+    if terms.caught is not None and terms.known_then is None:
+        pairs.append((terms.caught, _psi(total)))
     seen = chance[:, 0]
     if demography is not None and terms.ends is not None:
         p, (phi, entry) = chance.mT, (x[:, None] for x in demography)
         before, after = present_unmarked(p, phi, entry).mT, never_seen_again(p, phi).mT
-        ends = log(jnp.maximum(jnp.stack([before, after], axis=1), 1e-15))
-        found, seen = found + _weighted(terms.ends, terms.stratum, ends), jnp.sum(before * chance, axis=1)
-    joint = found + (log_share[terms.stratum] if len(log_share) > 1 else log_share)
+        pairs.append((terms.ends, log(jnp.maximum(jnp.stack([before, after], axis=1), 1e-15))))
+        seen = jnp.sum(before * chance, axis=1)
+    joint = _weighted(terms.stratum, pairs)
+    if terms.caught is not None and terms.known_then is not None:  # each capture has an H of its own
+        own = _weighted(terms.stratum, [(terms.caught, total), (terms.known_then, response)], lead=2)
+        joint += _psi(own).sum(axis=1)
     return Block(joint, jnp.exp(log_share), seen, exposure, points)
+
+
+def _block_by_animal(
+    setting: Setting, traps: Array, terms: Terms, effort: Array, detection: Detection, *rest: Any
+) -> Block:
+    """Each row is a stratum, with tables of its own."""
+    detection = jax.tree.map(lambda x: jnp.broadcast_to(x, (len(effort), *x.shape[1:])), detection)
+    alone = jax.tree.map(lambda x: x[:, None], (terms, effort, detection))
+    each = jax.vmap(lambda own: _block(setting, traps, *own, *rest))(alone)
+    return Block(each.joint[:, 0], each.share[0], each.seen[:, 0], each.exposure[:, 0], each.points[0])
 
 
 def over_mask(
@@ -200,7 +192,8 @@ def over_mask(
     weight = density * ground.area
     share = weight / weight.sum(axis=1, keepdims=True)
     log_share = jnp.where(share > 0, log(jnp.where(share > 0, share, 1)), _NOTHING)
-    block = partial(_block, setting, ground.traps, terms, effort, detection, demography, individual)
+    given = setting, ground.traps, terms, effort, detection, demography
+    block = partial(_block_by_animal if individual else _block, *given)
     count, strata = len(ground.area), max(len(x) for x in detection if x is not None)
     rows = terms.hits.shape[0] * (1 if terms.known_then is None else terms.known_then.shape[1])
     size = count * max(rows, (len(effort) if individual else strata) * int(np.prod(terms.hits.shape[1:])))

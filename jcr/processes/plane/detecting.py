@@ -21,6 +21,8 @@ from jcr.processes.plane.statistics import Trapped
 
 _SIGMA_PER_SPREAD = {"exponential": 0.6, "hazard-rate": 1.2}
 _USUAL_Z = 5.0
+_GOLDEN = (5**0.5 - 1) / 2
+_ROUGH, _FEWEST_POINTS = 1 / 6, 100  # the share of the mask in a rough likelihood
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +52,18 @@ class Detecting:
         levels = self.schedule.levels if self.detector == "proximity" else np.ones((1, 1, 1))
         setting = Setting(self.fitted_as, self.function, self.schedule.patterns, levels)
         demography = (rates["phi"], rates["entry"]) if "phi" in rates else None
-        how = self.detection(rates), density_of(rates), demography, self.individual
-        return over_mask(use, setting, counts.ground, counts.terms, counts.effort, *how)
+        ground, density = counts.ground, density_of(rates)
+        if counts.some is not None:
+            ground = ground._replace(points=ground.points[:, counts.some], area=ground.area[counts.some])
+            density = density[:, counts.some] if density.shape[1] > 1 else density
+        how = self.detection(rates), density, demography, self.individual
+        return over_mask(use, setting, ground, counts.terms, counts.effort, *how)
+
+    def rough(self, evidence: Evidence) -> Evidence:
+        """The same data on part of the mask. Steps of the golden ratio keep its points from forming stripes."""
+        count = len(evidence.counts.ground.area)
+        some = np.flatnonzero(np.arange(count) * _GOLDEN % 1 < max(_ROUGH, _FEWEST_POINTS / count))
+        return evidence._replace(counts=evidence.counts._replace(some=some))
 
     def log_prob(self, counts: Trapped, rates: Rates) -> Chance:
         """Of each row, for an animal whose centre is somewhere on the mask."""

@@ -34,6 +34,7 @@ class Trapped(NamedTuple):
     spread: Spread
     caught: Float[Array, "row period"]
     lost: Float[Array, " row"]
+    some: np.ndarray | None = None  # the points of the mask that a rough likelihood keeps
 
 
 def spread_of(by_trap: Any, traps: Any) -> Spread:

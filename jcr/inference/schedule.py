@@ -18,7 +18,10 @@ from jcr.inference.matrices import Stack, root_and_inverse
 WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
 ROUND = 20  # transitions whose noise is drawn together, and that a GPU runs without the host
 FIRST_ATTEMPT = "first_attempt"  # names those transitions in compiled code
-_LONGEST_PATH = 2.4  # in posterior standard deviations: much further, and a path turns back
+# In posterior standard deviations. A normal coordinate has turned back by then, but a long tail has not, and
+# a wide jitter keeps the first from only changing its sign.
+_LONGEST_PATH = 2.8
+_JITTER = 0.55
 
 
 class _State(NamedTuple):
@@ -44,6 +47,7 @@ class Schedule:
         self.target, self.chains, self.steps, self.effort = target, chains, steps, effort
         self.begin_tuning, self.tune = dual_averaging()
         self.leapfrog, self.accept = dynamics.leapfrog(target), jax.jit(partial(dynamics.accept, target))
+        self.acceptance = 1 - 0.15 / effort.astype(float) ** 1.5
         self.longest = jnp.log(_LONGEST_PATH * jnp.sqrt(effort.astype(float)) / steps)
 
     def run(
@@ -94,7 +98,7 @@ class Schedule:
         normal = computed_once(variates.normal_pairs(u[:, :, :dim])).reshape(ROUND, dim, *u.shape[3:])
         rest = u[:, :, dim:].reshape(ROUND, 3, *u.shape[3:])
         momentum, kinetic = jax.vmap(lambda x: (to_momentum.times(x), sum_of_rows(x * x) / 2))(normal)
-        return Noise(momentum, kinetic, 0.6 + 0.8 * rest[:, 0], series_log(rest[:, 1:]))
+        return Noise(momentum, kinetic, 1 + _JITTER * (2 * rest[:, 0] - 1), series_log(rest[:, 1:]))
 
     def _round(self, shared: _Round, state: _State, noise: Noise) -> tuple[_State, Array]:
         """A GPU asks the host about every turn of a loop whose length it was not compiled with.
@@ -142,7 +146,7 @@ class Schedule:
                 )
 
             moved = lax.cond(shared.exact, corrected_in_full, lambda: moved)
-        tuner = self.tune(1 - 0.1 / self.effort - sum_of_rows(chance) / self.chains, tuner)
+        tuner = self.tune(self.acceptance - sum_of_rows(chance) / self.chains, tuner)
         log_size = jnp.where(shared.tuning, jnp.minimum(tuner[0], self.longest), log_size)
         return _State(moved, tuner, log_size, sound), moved.z
 
@@ -151,6 +155,6 @@ def _refine(covariance: Array, draws: Float[Array, "draw dim chain"], effort: Ar
     """Move the curvature's covariance towards that of the draws, as far as their number justifies."""
     flat = draws.mT.reshape(-1, len(covariance))
     centred = flat - flat.mean(axis=0)
-    weight = len(flat) / (len(flat) + 10 * flat.shape[1] / effort)
+    weight = len(flat) / (len(flat) + 15 * flat.shape[1] / effort)
     refined = weight * centred.T @ centred / len(flat) + (1 - weight) * covariance
     return jnp.where(jnp.all(jnp.isfinite(refined)), refined, covariance)

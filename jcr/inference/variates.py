@@ -16,10 +16,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jcr._arrays import computed_once, series_log, series_log1p
-from jcr.inference.rejection import invert, uniform, until_accepted
+from jcr.inference.rejection import invert, largest_in_batch, uniform, until_accepted
 
 # From this mean on, the transformed rejection hats are valid. Below it, inversion is quicker anyway.
 _LARGE_MEAN = 10
+_PLACED_AT_ONCE = 256
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _STIRLING_TAILS = [math.lgamma(k + 1) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU for k in range(9)]
 
@@ -200,3 +201,29 @@ def multinomial(key: Array, n: Any, weights: Any) -> Array:
     (weights,) = _floats(weights)
     first = jnp.arange(weights.shape[-1]) == 0
     return departures(key, jnp.where(first, jnp.asarray(n)[..., None], 0), hazards(weights))
+
+
+def pooled_multinomial(
+    key: Array, n: Float[Array, "row column"], weights: Float[Array, "row category"]
+) -> Float[Array, "column category"]:
+    """Split each n by its row's weights, and add up the rows.
+
+    That takes a binomial draw for every cell. When there are fewer things to place, each is placed on its own.
+    """
+    shape, ends = (n.shape[1], weights.shape[1]), jnp.cumsum(n.ravel())
+    few, edges = ends[-1] < n.size * (shape[1] - 1), jnp.cumsum(weights, axis=1)
+
+    def place(turn: Array, placed: Array) -> Array:
+        thing = turn * _PLACED_AT_ONCE + jnp.arange(_PLACED_AT_ONCE)
+        row, column = jnp.divmod(jnp.searchsorted(ends, thing, side="right"), shape[0])
+        own = edges.at[row].get(mode="clip")
+        category = jnp.sum(own[:, :-1] < uniform(key, (_PLACED_AT_ONCE, 1), turn) * own[:, -1:], axis=1)
+        return placed.at[column, category].add(few & (thing < ends[-1]))
+
+    turns = jnp.where(few, jnp.ceil(ends[-1] / _PLACED_AT_ONCE), 0).astype(int)
+    placed = lax.fori_loop(0, largest_in_batch(turns), place, jnp.zeros(shape, n.dtype))
+    return lax.cond(
+        largest_in_batch(~few),
+        lambda: jnp.where(few, placed, multinomial(key, n, weights[:, None]).sum(axis=0)),
+        lambda: placed,
+    )

@@ -3,9 +3,14 @@
 import math
 from functools import cache, reduce
 from operator import add
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import jax
+
+AnyArray: TypeAlias = "np.ndarray | jax.Array"  # NumPy's for real data, and JAX's in a study
 
 # Written-out steps run several times faster than `scan`, but compile time grows with their number.
 _MOST_UNROLLED = 8

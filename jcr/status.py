@@ -25,7 +25,7 @@ MEANING = {
     Status.NOT_MIXED: "the chains did not mix, even after refits with more effort",
     Status.NOT_CONVERGED: "the optimiser did not converge",
     Status.NO_CAPTURES: "no animal was caught",
-    Status.NO_RECAPTURES: "no animal was recaptured, so the data cannot fix N",
+    Status.NO_RECAPTURES: "no animal was recaptured, so the data cannot support an estimate",
     Status.UNDEFINED: "the estimate does not exist for those data",
     Status.TOO_MANY_ANIMALS: "more animals were drawn than the simulator had room for",
 }

@@ -1,7 +1,9 @@
 """JAX, imported when it is first used, so that closed forms and exact sums never wait for it."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
+
+from jcr._arrays import AnyArray
 
 __all__ = ["AnyArray", "compiling", "jax", "jnp", "transforms", "variates"]
 
@@ -17,7 +19,6 @@ class _Module:
 if TYPE_CHECKING:
     import jax
     import jax.numpy as jnp
-    import numpy as np
 
     from jcr.inference import compiling, transforms, variates
 else:
@@ -25,5 +26,3 @@ else:
     compiling, transforms, variates = (
         _Module(f"jcr.inference.{name}") for name in ("compiling", "transforms", "variates")
     )
-
-AnyArray: TypeAlias = "np.ndarray | jax.Array"  # NumPy's for real data, and JAX's in a study

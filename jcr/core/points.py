@@ -66,7 +66,7 @@ def with_total(point: Point, layout: Layout) -> Point:
         estimate, point.variance.sum(0), lower, xp.maximum(estimate + beyond, lower), estimate * xp.nan
     )
     parts: Any = zip(point, total, strict=True)
-    return Point(*(None if each is None else xp.concatenate([each, whole[None]]) for each, whole in parts))
+    return Point._make(None if each is None else xp.concatenate([each, whole[None]]) for each, whole in parts)
 
 
 def summarised(points: Sequence[Point]) -> Summary:

@@ -66,10 +66,12 @@ def _cautions(data: Captures | Counts, use: Use) -> Iterator[str]:
             "lost or could not be read."
         )
     wanted = {name.casefold() for name in use.columns}
-    of_sites = data.sites.covariates if isinstance(data, Captures) and data.sites else None
     of_occasions = data.occasions[data.occasions["sampled"]].drop(columns=["label", "sampled"])
-    for table in (data.traits, of_occasions, pd.DataFrame(of_sites)):
+    tables = [data.traits, of_occasions]
+    if isinstance(data, Captures):
+        tables += [pd.DataFrame(data.sites.covariates if data.sites else None), pd.DataFrame(data._changing)]
+    for table in tables:
         for name, values in table.items():
-            if str(name).casefold() in wanted:
+            if wanted & {str(name).casefold(), str(name).casefold().rstrip("0123456789").rstrip(" ._")}:
                 yield sentinel_caution(values)
                 yield label_caution(values)

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
+from jax import Array
 
 from jcr.inference.bfgs import scale_by_bfgs
 from jcr.inference.matrices import eigenpairs
 
-Array = Any
 Objective = Callable[[Array], Array]
 
 _LONGEST_STEP = 2.0  # a longer one can land where a logit is flat, and stay there
@@ -39,7 +39,7 @@ class _Search(NamedTuple):
     evaluations: Array
 
 
-def maximise(objective: Objective, start: Array, evaluations: Array = 500, quick: bool = False) -> Maximum:
+def maximise(objective: Objective, start: Array, evaluations: Array | int = 500, quick: bool = False) -> Maximum:
     """Climb by optax's L-BFGS, with at most `evaluations` (which may be traced) of the gradient.
 
     `quick` is for large batches that need the height and not the curvature: full BFGS, stopped sooner.

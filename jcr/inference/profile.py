@@ -1,13 +1,13 @@
 """Profile-likelihood limits for coordinates of a maximum. It runs under `jit` and `vmap`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import Array
 
+from jcr._arrays import AnyArray
 from jcr.inference.optimise import Maximum, Objective, maximise
-
-Array = Any
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0
@@ -22,7 +22,7 @@ class Limits(NamedTuple):
 
 
 def profile_limits(
-    objective: Objective, top: Maximum, index: Array, se: Array, z: float, bounds: tuple[float, float]
+    objective: Objective, top: Maximum, index: AnyArray, se: Array, z: float, bounds: tuple[float, float]
 ) -> Limits:
     """Where the profile of each coordinate in `index` has fallen by z²/2, within `bounds`.
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-Array = Any
+from jcr._arrays import AnyArray
 
 
 def special(xp: Any) -> Any:
@@ -17,7 +17,7 @@ def special(xp: Any) -> Any:
     return import_module("scipy.special" if xp is np else "jax.scipy.special")
 
 
-def iterate(xp: Any, step: Callable[[Any], tuple[Any, Array]], state: Any, most: int) -> Any:
+def iterate(xp: Any, step: Callable[[Any], tuple[Any, Any]], state: Any, most: int) -> Any:
     """Apply `step(state) -> (state, done)` until it is done, at most `most` times."""
     if xp is np:
         for _ in range(most):
@@ -31,11 +31,11 @@ def iterate(xp: Any, step: Callable[[Any], tuple[Any, Array]], state: Any, most:
     return lax.while_loop(lambda s: (s[0] < most) & ~s[2], lambda s: (s[0] + 1, *step(s[1])), start)[1]
 
 
-def bisect(increasing: Callable[[Array], Array], low: float, high: Array) -> Array:
+def bisect(increasing: Callable[[AnyArray], AnyArray], low: float, high: AnyArray) -> AnyArray:
     """Where a function crosses zero, elementwise and to rounding, in a range up to about 100 wide."""
     xp = high.__array_namespace__()
 
-    def halve(bracket: tuple[Array, Array]) -> tuple[tuple[Array, Array], bool]:
+    def halve(bracket: tuple[AnyArray, AnyArray]) -> tuple[tuple[AnyArray, AnyArray], bool]:
         left, right = bracket
         middle = (left + right) / 2
         above = increasing(middle) >= 0
@@ -44,7 +44,7 @@ def bisect(increasing: Callable[[Array], Array], low: float, high: Array) -> Arr
     return iterate(xp, halve, (xp.full_like(high, low), high), xp.finfo(high.dtype).nmant + 4)[1]
 
 
-def gamma_quantile(shape: Array, probability: Array) -> Array:
+def gamma_quantile(shape: AnyArray, probability: AnyArray) -> AnyArray:
     """The quantile of Gamma(shape, 1), which JAX lacks. It is 0 where it would be under 1e-30."""
     xp = shape.__array_namespace__()
     cdf = special(xp).gammainc

@@ -8,10 +8,11 @@ animals that share them: a group, or one animal with its own covariates. With n 
 and the likelihood conditional on being seen (Huggins 1989) is `histories - n log(seen)`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jcr._arrays import AnyArray
 from jcr.errors import InputError
 from jcr.likelihoods.backend import special
 from jcr.likelihoods.closed_sum import log_rising
@@ -19,28 +20,26 @@ from jcr.likelihoods.shapes import wrong_length
 
 __all__ = ["closed_log_likelihood"]
 
-Array = Any
-
 
 class Parts(NamedTuple):
     """What the full and the conditional likelihood are made of."""
 
-    histories: Array  # the log probability of the histories of the animals seen
-    seen: Array  # (strata,) the chance of being caught at all
-    missed: Array  # (strata,) log(1 - seen), which stays accurate when seen is near 1
+    histories: AnyArray  # the log probability of the histories of the animals seen
+    seen: AnyArray  # (strata,) the chance of being caught at all
+    missed: AnyArray  # (strata,) log(1 - seen), which stays accurate when seen is near 1
 
 
 class Patterns(NamedTuple):
     """All that heterogeneity needs of the histories, as (patterns,) arrays."""
 
-    stratum: Array
-    first: Array  # the occasion of the first capture
-    last: Array  # the last occasion at risk: the final one, unless the animal was lost on capture
-    times: Array  # caught
-    count: Array
+    stratum: AnyArray
+    first: AnyArray  # the occasion of the first capture
+    last: AnyArray  # the last occasion at risk: the final one, unless the animal was lost on capture
+    times: AnyArray  # caught
+    count: AnyArray  # type: ignore[assignment]
 
 
-def alike(logits: Array, hits: Array, trials: Array, sampled: Array) -> Parts:
+def alike(logits: AnyArray, hits: AnyArray, trials: AnyArray, sampled: AnyArray) -> Parts:
     """Animals of a stratum are alike. `hits` and `trials` count those seen; `logits` may be a batch."""
     xp = logits.__array_namespace__()
     hazard = xp.logaddexp(0, logits)
@@ -49,7 +48,12 @@ def alike(logits: Array, hits: Array, trials: Array, sampled: Array) -> Parts:
 
 
 def mixed(
-    logits: Array, hits: Array, patterns: Patterns, classes: np.ndarray, shifts: Array, log_weights: Array
+    logits: AnyArray,
+    hits: AnyArray,
+    patterns: Patterns,
+    classes: np.ndarray,
+    shifts: AnyArray,
+    log_weights: AnyArray,
 ) -> Parts:
     """Each animal adds to its logits one of (nodes,) `shifts`, with those log probabilities.
 
@@ -85,7 +89,7 @@ def normal_nodes(occasions: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, np.log(weights / weights.sum())
 
 
-def closed_log_likelihood(N: Array, p: Array, caught: Array, seen: Array) -> Array:
+def closed_log_likelihood(N: AnyArray, p: AnyArray, caught: AnyArray, seen: AnyArray) -> AnyArray:
     """log[N!/(N-n)! Π p_t^c_t (1-p_t)^(N-c_t)]: model Mt of Otis et al. (1978), or M0 for a scalar `p`.
 
     Args:

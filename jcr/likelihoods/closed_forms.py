@@ -10,32 +10,35 @@ from math import comb, factorial
 
 import numpy as np
 
-from jcr.likelihoods.backend import Array, bisect, special
+from jcr._arrays import AnyArray
+from jcr.likelihoods.backend import bisect, special
 
 JACKKNIFE_ORDERS = 5
 JACKKNIFE_LEVEL = 0.05
 
 
-def petersen(marked: Array, caught: Array, recaptured: Array) -> tuple[Array, Array]:
+def petersen(marked: AnyArray, caught: AnyArray, recaptured: AnyArray) -> tuple[AnyArray, AnyArray]:
     """N = M c / m, for M marked animals and a second sample of c that holds m of them."""
     estimate = marked * caught / recaptured
     return estimate, estimate * (marked - recaptured) * (caught - recaptured) / recaptured**2
 
 
-def chapman(marked: Array, caught: Array, recaptured: Array) -> tuple[Array, Array]:
+def chapman(marked: AnyArray, caught: AnyArray, recaptured: AnyArray) -> tuple[AnyArray, AnyArray]:
     """N = (M+1)(c+1)/(m+1) - 1 (Chapman 1951), with Seber's variance."""
     ratio = (marked + 1) * (caught + 1) / (recaptured + 1)
     unmatched = (marked - recaptured) * (caught - recaptured)
     return ratio - 1, ratio * unmatched / ((recaptured + 1) * (recaptured + 2))
 
 
-def bailey(marked: Array, caught: Array, recaptured: Array) -> tuple[Array, Array]:
+def bailey(marked: AnyArray, caught: AnyArray, recaptured: AnyArray) -> tuple[AnyArray, AnyArray]:
     """N = M (c+1)/(m+1), for a second sample drawn with replacement (Bailey 1951)."""
     estimate = marked * (caught + 1) / (recaptured + 1)
     return estimate, estimate * marked * (caught - recaptured) / ((recaptured + 1) * (recaptured + 2))
 
 
-def schumacher(marked: Array, caught: Array, recaptured: Array) -> tuple[Array, Array, Array]:
+def schumacher(
+    marked: AnyArray, caught: AnyArray, recaptured: AnyArray
+) -> tuple[AnyArray, AnyArray, AnyArray]:
     """Regress m/c on M through the origin, with weights c (Schumacher and Eschmeyer 1943).
 
     Returns the slope 1/N, its variance, and the residual degrees of freedom.
@@ -48,7 +51,7 @@ def schumacher(marked: Array, caught: Array, recaptured: Array) -> tuple[Array, 
     return slope, xp.where(df > 0, squares.sum(-1) / (df * spread), xp.nan), df
 
 
-def darroch(seen: Array, caught: Array, removed: Array) -> tuple[Array, Array]:
+def darroch(seen: AnyArray, caught: AnyArray, removed: AnyArray) -> tuple[AnyArray, AnyArray]:
     """The root of 1 - n/N = Π(1 - c_t/(N - D_t)), with D_t removed before t (Darroch 1958).
 
     The variance is the reciprocal of that equation's slope, on the log scale.
@@ -56,7 +59,7 @@ def darroch(seen: Array, caught: Array, removed: Array) -> tuple[Array, Array]:
     xp = caught.__array_namespace__()
     missed = seen[..., None] - removed - caught
 
-    def excess(log_unseen: Array) -> Array:
+    def excess(log_unseen: AnyArray) -> AnyArray:
         unseen = xp.exp(log_unseen)
         return xp.log1p(caught / (unseen[..., None] + missed)).sum(-1) - xp.log1p(seen / unseen)
 
@@ -69,7 +72,7 @@ def darroch(seen: Array, caught: Array, removed: Array) -> tuple[Array, Array]:
     return xp.where(caught.sum(-1) > seen, estimate, xp.nan), variance
 
 
-def chao(times: Array) -> tuple[Array, Array]:
+def chao(times: AnyArray) -> tuple[AnyArray, AnyArray]:
     """N = n + f1²/(2 f2), or n + f1(f1-1)/2 when f2 = 0 (Chao 1987). `times` holds f1, f2, ..."""
     xp = times.__array_namespace__()
     once, twice, seen = times[..., 0], times[..., 1], times.sum(-1)
@@ -97,7 +100,7 @@ def jackknife_weights(occasions: int) -> np.ndarray:
     return weights
 
 
-def jackknife_orders(times: Array) -> tuple[Array, Array, Array]:
+def jackknife_orders(times: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
     """(..., orders) estimates and variances, and (..., orders - 1) p-values of each against the next."""
     xp = times.__array_namespace__()
     weights, seen = jackknife_weights(times.shape[-1]), times.sum(-1)[..., None]
@@ -108,7 +111,7 @@ def jackknife_orders(times: Array) -> tuple[Array, Array, Array]:
     return times @ weights.T, times @ (weights * (weights - 1)).T, special(xp).erfc(z / 2**0.5)
 
 
-def jackknife(times: Array) -> tuple[Array, Array, Array]:
+def jackknife(times: AnyArray) -> tuple[AnyArray, AnyArray, AnyArray]:
     """The estimate, its variance and its fractional order (Burnham and Overton 1979).
 
     The order is the first that the next does not improve at the 5% level, interpolated with the one

@@ -6,28 +6,26 @@ Each function returns (mean, median, sd, lower, upper), in NumPy or JAX.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from jcr._arrays import AnyArray
 from jcr.likelihoods.closed_sum import Posterior, Terms, log_rising, truncation
 from jcr.likelihoods.tabulated import Table, gauss_nodes, median_and_limits
-
-Array = Any
 
 _STEPS = np.linspace(-1, 1, 41)
 _EDGES = np.sinh(4 * _STEPS + 5 * _STEPS**5)  # in standard deviations: a tiny Beta shape has a long tail
 _LATTICE = 4096
 
 
-def size_summary(posterior: Posterior, interval: str, level: float) -> tuple[Array, ...]:
+def size_summary(posterior: Posterior, interval: str, level: float) -> tuple[AnyArray, ...]:
     """Of the number unseen."""
     mean, sd = posterior.moments()
     median, lower, upper = median_and_limits(posterior.quantile, posterior.end, interval, level)
     return mean, median, sd, lower, upper
 
 
-def _cell_means(posterior: Posterior) -> Array:
+def _cell_means(posterior: Posterior) -> AnyArray:
     xp = posterior.end.__array_namespace__()
     table = posterior.table
     shift = table.width**2 * table.tilt / (12 * xp.maximum(table.mass, 1e-300))
@@ -35,20 +33,20 @@ def _cell_means(posterior: Posterior) -> Array:
     return table.start + half + xp.clip(shift, -half, half)
 
 
-def _blur(sharpness: Array, spacing: Array) -> Array:
+def _blur(sharpness: AnyArray, spacing: AnyArray) -> AnyArray:
     """The factor that widens a component narrower than its cell, so that the mixture has no false spikes."""
     return 1 / (sharpness * (0.6 * spacing) ** 2).clip(1)
 
 
 def _mixture_limits(
-    log_density: Callable[[Array], Array],
-    natural: Callable[[Array], tuple[Array, Array]],
-    mass: Array,
-    centres: Array,
-    variances: Array,
+    log_density: Callable[[AnyArray], AnyArray],
+    natural: Callable[[AnyArray], tuple[AnyArray, AnyArray]],
+    mass: AnyArray,
+    centres: AnyArray,
+    variances: AnyArray,
     interval: str,
     level: float,
-) -> tuple[Array, Array, Array]:
+) -> tuple[AnyArray, AnyArray, AnyArray]:
     """`log_density` maps (..., k, 1) points to (..., k, components), and `natural` to (value, slope)."""
     xp = mass.__array_namespace__()
     centre = (mass * centres).sum(-1, keepdims=True)
@@ -59,7 +57,7 @@ def _mixture_limits(
     density = (components @ mass[..., None]).reshape(nodes.shape)
     table = Table.through(edges, density / (density * weights).sum((-2, -1), keepdims=True), whole=False)
 
-    def quantile(probability: Array) -> tuple[Array, Array]:
+    def quantile(probability: AnyArray) -> tuple[AnyArray, AnyArray]:
         point, height = table.quantile(probability, whole=False)
         value, slope = natural(point.clip(-600, 600))
         return xp.where(point > -600, value, 0), height / slope
@@ -67,17 +65,19 @@ def _mixture_limits(
     return median_and_limits(quantile, centre[..., 0], interval, level)
 
 
-def _mixture_moments(weights: Array, means: Array, variances: Array) -> tuple[Array, Array]:
+def _mixture_moments(weights: AnyArray, means: AnyArray, variances: AnyArray) -> tuple[AnyArray, AnyArray]:
     mean = (weights * means).sum(-1)
     return mean, ((weights * ((means - mean[..., None]) ** 2 + variances)).sum(-1)) ** 0.5
 
 
-def probability_summary(terms: Terms, posterior: Posterior, interval: str, level: float) -> tuple[Array, ...]:
+def probability_summary(
+    terms: Terms, posterior: Posterior, interval: str, level: float
+) -> tuple[AnyArray, ...]:
     """Of each class's p, as (..., classes) arrays."""
     xp = terms.seen.__array_namespace__()
     hits, misses, chances = terms.alpha[..., None], terms.beta[..., None], terms.chances[..., None]
 
-    def with_tail(values: Array, last: Array) -> Array:
+    def with_tail(values: AnyArray, last: AnyArray) -> AnyArray:
         return xp.concat([values, last[..., None]], axis=-1)[..., None, :]
 
     trials = hits + misses + chances * with_tail(posterior.nodes, posterior.end)
@@ -91,11 +91,11 @@ def probability_summary(terms: Terms, posterior: Posterior, interval: str, level
     alpha, beta = hits * blur, beta * blur
     constant = log_rising(beta, alpha) - log_rising(xp.ones_like(alpha), alpha) + xp.log(alpha)
 
-    def log_density(point: Array) -> Array:
+    def log_density(point: AnyArray) -> AnyArray:
         log_p, log_q = -xp.logaddexp(0, -point), -xp.logaddexp(0, point)
         return constant[..., None, :] + alpha[..., None, :] * log_p + beta[..., None, :] * log_q
 
-    def natural(point: Array) -> tuple[Array, Array]:
+    def natural(point: AnyArray) -> tuple[AnyArray, AnyArray]:
         p = 1 / (1 + xp.exp(-point))
         return p, p / (1 + xp.exp(point))
 
@@ -107,7 +107,7 @@ def probability_summary(terms: Terms, posterior: Posterior, interval: str, level
     return mean, median, sd, lower, upper
 
 
-def rate_moments(terms: Terms, posterior: Posterior) -> tuple[Array, Array]:
+def rate_moments(terms: Terms, posterior: Posterior) -> tuple[AnyArray, AnyArray]:
     """The mean and sd of the Poisson rate λ, whose conditional is ∝ λ^(N+a-1) e^(-λ(1+b)) / (1 - e^-λ)."""
     xp = terms.seen.__array_namespace__()
     shape = (terms.seen + terms.prior.size)[..., None] + posterior.nodes
@@ -118,7 +118,7 @@ def rate_moments(terms: Terms, posterior: Posterior) -> tuple[Array, Array]:
     return _mixture_moments(posterior.weights, means, variances)
 
 
-def rate_summary(terms: Terms, posterior: Posterior, interval: str, level: float) -> tuple[Array, ...]:
+def rate_summary(terms: Terms, posterior: Posterior, interval: str, level: float) -> tuple[AnyArray, ...]:
     """Of the Poisson rate."""
     xp = terms.seen.__array_namespace__()
     mean, sd = rate_moments(terms, posterior)
@@ -130,7 +130,7 @@ def rate_summary(terms: Terms, posterior: Posterior, interval: str, level: float
         alpha * xp.log(beta) - log_rising(xp.ones_like(alpha), alpha - 1) - xp.log(truncation(shape, rate))
     )
 
-    def log_density(point: Array) -> Array:
+    def log_density(point: AnyArray) -> AnyArray:
         value = xp.exp(point.clip(-600, 100))
         gamma = constant[..., None, :] + alpha[..., None, :] * point - beta[..., None, :] * value
         return gamma - xp.log(-xp.expm1(-value) / value) - point
@@ -147,7 +147,7 @@ def rate_summary(terms: Terms, posterior: Posterior, interval: str, level: float
     return mean, median, sd, lower, upper
 
 
-def total_summary(posterior: Posterior, interval: str, level: float) -> tuple[Array, ...]:
+def total_summary(posterior: Posterior, interval: str, level: float) -> tuple[AnyArray, ...]:
     """Of the number unseen in all of (groups,) independent populations, by convolution on a lattice.
 
     The lattice is every whole number when the range allows. Quantiles are NaN if a tail is so long that
@@ -161,7 +161,7 @@ def total_summary(posterior: Posterior, interval: str, level: float) -> tuple[Ar
     edges = step * xp.arange(_LATTICE + 1)
     masses = xp.diff(posterior.table.cdf(ends[:, :1] + edges))
 
-    def add(state: Array, mass: Array) -> Array:
+    def add(state: AnyArray, mass: AnyArray) -> AnyArray:
         spectra = xp.fft.rfft(xp.stack([state, mass]), 2 * _LATTICE)
         return xp.fft.irfft(spectra[0] * spectra[1])[:_LATTICE].clip(0)
 

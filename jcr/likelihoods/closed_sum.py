@@ -9,14 +9,13 @@ geometrically away from it, so its cost does not depend on N. Past the last cell
 power of x, which is summed in closed form. Any leading axes are a batch.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from jcr._arrays import AnyArray
 from jcr.likelihoods.backend import iterate
 from jcr.likelihoods.tabulated import Table, gauss_nodes, pick
-
-Array = Any
 
 _SURVEY = np.unique(np.round(np.expm1(np.linspace(0, np.log(1e16), 128))))
 _DOUBLINGS = 2.0 ** np.arange(1, 52)
@@ -24,17 +23,17 @@ _NEAR_ZERO = np.array([0.0, 1, 2, 4, 6, 9, 13, 19, 28, 42, 63, 95])  # even a wi
 _CELLS = np.arange(-32.0, 96.0) + np.array([[0], [0.5]])  # two grids, which interleave when there is one mode
 
 
-def log_rising(x: Array, h: Array) -> Array:
+def log_rising(x: AnyArray, h: AnyArray) -> AnyArray:
     """log Γ(x+h) - log Γ(x), by Stirling's series, with none of the cancellation of two large logarithms."""
     xp = (x + h).__array_namespace__()
 
-    def six_factors(z: Array) -> Array:
+    def six_factors(z: AnyArray) -> AnyArray:
         """z (z+1) ... (z+5) / (z+6)^6, which cannot overflow."""
         inverse = 1 / (z + 6)
         y, unit = z * inverse * (1 - inverse), inverse * inverse
         return y * (y + 4 * unit) * (y + 6 * unit)
 
-    def series(z: Array) -> Array:
+    def series(z: AnyArray) -> AnyArray:
         inverse = 1 / (z * z)
         return (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse / 1680))) / z
 
@@ -43,7 +42,7 @@ def log_rising(x: Array, h: Array) -> Array:
     return leading + series(high) - series(low) + xp.log(six_factors(x) / six_factors(x + h))
 
 
-def truncation(shape: Array, rate: Array) -> Array:
+def truncation(shape: AnyArray, rate: AnyArray) -> AnyArray:
     """E[1 / (1 - e^-λ)] for λ ~ Gamma(shape > 1, rate): Σ_j (1 + j/rate)^-shape, by Euler-Maclaurin."""
     xp = (shape + rate).__array_namespace__()
     head = sum(xp.exp(-shape * xp.log1p(j / rate)) for j in range(8))
@@ -61,12 +60,12 @@ class SizePrior(NamedTuple):
     It is e^(slope N) times Γ(N + size) / N!, or times 1 / N! where `poisson`.
     """
 
-    size: Array
-    slope: Array
-    poisson: Array
-    hierarchical: Array  # N ~ Poisson(λ) truncated at zero, with λ ~ Gamma(size, e^-slope - 1)
+    size: AnyArray
+    slope: AnyArray
+    poisson: AnyArray
+    hierarchical: AnyArray  # N ~ Poisson(λ) truncated at zero, with λ ~ Gamma(size, e^-slope - 1)
 
-    def log_density(self, total: Array, any_hierarchical: bool) -> Array:
+    def log_density(self, total: AnyArray, any_hierarchical: bool) -> AnyArray:
         xp = total.__array_namespace__()
         start, steps = xp.where(self.poisson, 1, total + 1), xp.where(self.poisson, total, self.size - 1)
         value = self.slope * total + xp.where(self.poisson, -1, 1) * log_rising(start, steps)
@@ -80,13 +79,13 @@ class SizePrior(NamedTuple):
 class Terms(NamedTuple):
     """What the sum reads. `seen` and `prior` have the batch's shape; the rest add an axis of classes."""
 
-    seen: Array
-    alpha: Array  # hits + a
-    beta: Array  # misses of the animals seen + b
-    chances: Array  # misses of each unseen animal
+    seen: AnyArray
+    alpha: AnyArray  # hits + a
+    beta: AnyArray  # misses of the animals seen + b
+    chances: AnyArray  # misses of each unseen animal
     prior: SizePrior
 
-    def log_term(self, unseen: Array, any_hierarchical: bool) -> Array:
+    def log_term(self, unseen: AnyArray, any_hierarchical: bool) -> AnyArray:
         """The unnormalised log posterior at (..., k) numbers unseen."""
         seen, prior = self.seen[..., None], SizePrior(*(field[..., None] for field in self.prior))
         beta = self.beta[..., None] + self.chances[..., None] * unseen[..., None, :]
@@ -94,7 +93,7 @@ class Terms(NamedTuple):
         return likelihood + prior.log_density(seen + unseen, any_hierarchical)
 
     @property
-    def decay(self) -> Array:
+    def decay(self) -> AnyArray:
         """The terms fall like N^-decay, so the kth moment exists when decay > k + 1."""
         xp = self.seen.__array_namespace__()
         power = (self.alpha * (self.chances > 0)).sum(-1) - self.seen + 1 - self.prior.size
@@ -106,18 +105,18 @@ class Posterior(NamedTuple):
     """The distribution of the number unseen. Nothing means anything unless `decay` > 1."""
 
     table: Table
-    nodes: Array  # (..., 3 cells)
-    weights: Array  # (..., 3 cells) adding up to 1 - tail
-    end: Array  # where the cells stop
-    tail: Array  # the mass past them
-    decay: Array
-    mode: Array
+    nodes: AnyArray  # (..., 3 cells)
+    weights: AnyArray  # (..., 3 cells) adding up to 1 - tail
+    end: AnyArray  # where the cells stop
+    tail: AnyArray  # the mass past them
+    decay: AnyArray
+    mode: AnyArray
 
-    def moments(self) -> tuple[Array, Array]:
+    def moments(self) -> tuple[AnyArray, AnyArray]:
         """The mean and the standard deviation, NaN where they do not exist."""
         xp = self.nodes.__array_namespace__()
 
-        def beyond(k: int) -> Array:
+        def beyond(k: int) -> AnyArray:
             exists = self.decay > k + 1
             return xp.where(
                 exists, self.tail * self.end**k * (1 + k / xp.where(exists, self.decay - k - 1, 1)), xp.nan
@@ -126,7 +125,7 @@ class Posterior(NamedTuple):
         mean = (self.weights * self.nodes).sum(-1) + beyond(1)
         return mean, xp.sqrt((self.weights * (self.nodes - mean[..., None]) ** 2).sum(-1) + beyond(2))
 
-    def quantile(self, probability: Array) -> tuple[Array, Array]:
+    def quantile(self, probability: AnyArray) -> tuple[AnyArray, AnyArray]:
         """The quantiles of (..., k) probabilities, and the probability of each."""
         xp = self.nodes.__array_namespace__()
         value, density = self.table.quantile(probability, whole=True)
@@ -136,7 +135,7 @@ class Posterior(NamedTuple):
         return xp.where(left < tail, xp.floor(far), value), xp.where(left < tail, left * power / far, density)
 
 
-def _modes(terms: Terms, any_hierarchical: bool) -> Array:
+def _modes(terms: Terms, any_hierarchical: bool) -> AnyArray:
     """(..., 2): the first and the last local maximum. A prior at odds with the data can make two."""
     xp = terms.seen.__array_namespace__()
     survey = xp.asarray(_SURVEY) + xp.zeros_like(terms.seen)[..., None]
@@ -146,7 +145,7 @@ def _modes(terms: Terms, any_hierarchical: bool) -> Array:
     last = len(_SURVEY) - 1
     at = xp.stack([xp.argmax(peak, axis=-1), last - xp.argmax(peak[..., ::-1], axis=-1)], -1)
 
-    def zoom(state: tuple[Array, ...]) -> tuple[tuple[Array, ...], Array]:
+    def zoom(state: tuple[AnyArray, ...]) -> tuple[tuple[AnyArray, ...], AnyArray]:
         low, high, _ = state
         points = xp.round(low[..., None] + (high - low)[..., None] * np.linspace(0, 1, 9))
         values = terms.log_term(points.reshape(*low.shape[:-1], 18), any_hierarchical).reshape(points.shape)

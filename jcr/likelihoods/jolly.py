@@ -2,20 +2,22 @@
 
 from typing import NamedTuple
 
-from jcr.likelihoods.backend import Array
+from jcr._arrays import AnyArray
 
 
 class Demography(NamedTuple):
     """Each field is an (estimate, variance) pair, whose last axis covers the occasions named."""
 
-    marked: tuple[Array, Array]  # 2 to T-1: marked animals alive just before the occasion
-    size: tuple[Array, Array]  # 2 to T-1
-    p: tuple[Array, Array]  # 2 to T-1
-    phi: tuple[Array, Array]  # 1 to T-2
-    recruits: tuple[Array, Array]  # 3 to T-1
+    marked: tuple[AnyArray, AnyArray]  # 2 to T-1: marked animals alive just before the occasion
+    size: tuple[AnyArray, AnyArray]  # 2 to T-1
+    p: tuple[AnyArray, AnyArray]  # 2 to T-1
+    phi: tuple[AnyArray, AnyArray]  # 1 to T-2
+    recruits: tuple[AnyArray, AnyArray]  # 3 to T-1
 
 
-def jolly(caught: Array, recaptured: Array, released: Array, seen_again: Array, missed: Array) -> Demography:
+def jolly(
+    caught: AnyArray, recaptured: AnyArray, released: AnyArray, seen_again: AnyArray, missed: AnyArray
+) -> Demography:
     """Estimate from (..., occasions) counts: in the usual notation n, m, R, r and z.
 
         M = m + (R+1) z/(r+1)     N = (n+1) M/(m+1)     p = m/M
@@ -29,10 +31,10 @@ def jolly(caught: Array, recaptured: Array, released: Array, seen_again: Array, 
         counts[..., :-1] for counts in (caught, recaptured, released, seen_again, missed)
     )
 
-    def now(values: Array) -> Array:
+    def now(values: AnyArray) -> AnyArray:
         return values[..., :-1]
 
-    def then(values: Array) -> Array:
+    def then(values: AnyArray) -> AnyArray:
         return values[..., 1:]
 
     hidden = (released + 1) * missed / (seen_again + 1)  # marked, alive and not caught

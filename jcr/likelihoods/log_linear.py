@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jcr.likelihoods.backend import Array, iterate
+from jcr._arrays import AnyArray
+from jcr.likelihoods.backend import iterate
 
 MOST_STEPS = 300
 
@@ -12,13 +13,13 @@ MOST_STEPS = 300
 class Regression(NamedTuple):
     """One fit for each leading index of the counts."""
 
-    coefficients: Array  # (..., columns)
-    covariance: Array  # (..., columns, columns), 0 for a held coefficient
-    held: Array  # (..., columns) at their bound of zero
-    converged: Array  # (...)
+    coefficients: AnyArray  # (..., columns)
+    covariance: AnyArray  # (..., columns, columns), 0 for a held coefficient
+    held: AnyArray  # (..., columns) at their bound of zero
+    converged: AnyArray  # (...)
 
 
-def regress(design: np.ndarray, counts: Array, bounded: np.ndarray) -> Regression:
+def regress(design: np.ndarray, counts: AnyArray, bounded: np.ndarray) -> Regression:
     """Maximise Σ y η - exp(η), with η = design @ β and the `bounded` coefficients at 0 or above.
 
     `design` is (cells, columns) with the intercept first, and `counts` (..., cells). The method is
@@ -30,20 +31,20 @@ def regress(design: np.ndarray, counts: Array, bounded: np.ndarray) -> Regressio
     identity, total = xp.eye(design.shape[1], dtype=counts.dtype), counts.sum(-1)
     x = xp.asarray(design, dtype=counts.dtype)
 
-    def curvature(beta: Array) -> tuple[Array, Array]:
+    def curvature(beta: AnyArray) -> tuple[AnyArray, AnyArray]:
         fitted = xp.exp(beta @ x.T)
         information = (x.T * fitted[..., None, :]) @ x
         # The ridge is at the level of rounding. It keeps a maximum at infinity from making this singular.
         return (counts - fitted) @ x, information + identity * rounding * (information + rounding)
 
-    def without(held: Array, information: Array) -> Array:
+    def without(held: AnyArray, information: AnyArray) -> AnyArray:
         return xp.where(held[..., None] | held[..., None, :], identity, information)
 
-    def step(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+    def step(state: tuple[AnyArray, AnyArray]) -> tuple[tuple[AnyArray, AnyArray], AnyArray]:
         beta, finished = state
         score, information = curvature(beta)
 
-        def newton(held: Array) -> Array:
+        def newton(held: AnyArray) -> AnyArray:
             return xp.linalg.solve(without(held, information), xp.where(held, 0, score)[..., None])[..., 0]
 
         at_bound = bounded & (beta <= 0)
@@ -72,12 +73,14 @@ def regress(design: np.ndarray, counts: Array, bounded: np.ndarray) -> Regressio
     return Regression(beta, covariance, held, converged)
 
 
-def unbounded_variance(like: Array) -> float:
+def unbounded_variance(like: AnyArray) -> float:
     """A variance on the log scale that only a maximum at infinity reaches, in this precision."""
     return float(like.__array_namespace__().finfo(like.dtype).eps) ** -0.3
 
 
-def demography(intercept: Array, missed: Array, entry: Array, leaving: Array) -> tuple[Array, ...]:
+def demography(
+    intercept: AnyArray, missed: AnyArray, entry: AnyArray, leaving: AnyArray
+) -> tuple[AnyArray, ...]:
     """Turn coefficients into N_t, recruits, p and phi, each with occasions on the last axis.
 
     `missed` (..., T) holds the coefficients of x_t. `entry[t]` is that of x_1...x_t and `leaving[t]`
@@ -94,7 +97,7 @@ def demography(intercept: Array, missed: Array, entry: Array, leaving: Array) ->
     xp = missed.__array_namespace__()
     p, q = 1 / (1 + xp.exp(missed)), 1 / (1 + xp.exp(-missed))
 
-    def shares(miss: Array, term: Array) -> Array:
+    def shares(miss: AnyArray, term: AnyArray) -> AnyArray:
         """Animals that join at each occasion, for each one there throughout. Exit is entry reversed."""
         joining = xp.cumprod(miss[..., :-1] * xp.exp(term), axis=-1) * (1 - xp.exp(-term))
         return xp.concatenate([xp.ones_like(miss[..., :1]), joining], axis=-1)

@@ -6,14 +6,13 @@ three whole numbers or fewer. Any leading axes are a batch.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from jcr._arrays import AnyArray
 from jcr.likelihoods.backend import iterate
 
-Array = Any
 
-
-def _rule(width: Array, whole: bool) -> tuple[Array, Array]:
+def _rule(width: AnyArray, whole: bool) -> tuple[AnyArray, AnyArray]:
     """The outer nodes' distance from a cell's centre, and the weight of each as a share of the cell."""
     xp = width.__array_namespace__()
     if not whole:
@@ -23,7 +22,7 @@ def _rule(width: Array, whole: bool) -> tuple[Array, Array]:
     return xp.where(spread, xp.sqrt(squared), 0), xp.where(spread, (width**2 - 1) / (24 * squared), 0)
 
 
-def gauss_nodes(edges: Array, whole: bool) -> tuple[Array, Array]:
+def gauss_nodes(edges: AnyArray, whole: bool) -> tuple[AnyArray, AnyArray]:
     """The (..., cells, 3) nodes and weights of the cells between (..., cells + 1) edges, which may repeat."""
     xp = edges.__array_namespace__()
     width = xp.diff(edges)
@@ -33,7 +32,7 @@ def gauss_nodes(edges: Array, whole: bool) -> tuple[Array, Array]:
     return nodes, width[..., None] * xp.stack([outer, 1 - 2 * outer, outer], -1)
 
 
-def pick(values: Array, index: Array) -> Array:
+def pick(values: AnyArray, index: AnyArray) -> AnyArray:
     """Gather along the last axis."""
     return values.__array_namespace__().take_along_axis(values, index, axis=-1)
 
@@ -41,15 +40,15 @@ def pick(values: Array, index: Array) -> Array:
 class Table(NamedTuple):
     """In a cell, the density is the parabola through its nodes. Fields are (..., cells)."""
 
-    start: Array
-    width: Array
-    below: Array  # the mass before the cell
-    mass: Array
-    tilt: Array  # the density is mass / width + tilt s + bend (s² - 1/12), for s from -1/2 to 1/2
-    bend: Array
+    start: AnyArray
+    width: AnyArray
+    below: AnyArray  # the mass before the cell
+    mass: AnyArray
+    tilt: AnyArray  # the density is mass / width + tilt s + bend (s² - 1/12), for s from -1/2 to 1/2
+    bend: AnyArray
 
     @classmethod
-    def through(cls, edges: Array, density: Array, whole: bool) -> "Table":
+    def through(cls, edges: AnyArray, density: AnyArray, whole: bool) -> "Table":
         """Tabulate a normalised density, given at `gauss_nodes`."""
         xp = edges.__array_namespace__()
         width = xp.diff(edges)
@@ -60,24 +59,24 @@ class Table(NamedTuple):
         tilt, bend = (right - left) / 2 * per_reach, (left + right - 2 * middle) / 2 * per_reach**2
         return cls(edges[..., :-1], width, mass.cumsum(-1) - mass, mass, tilt, bend)
 
-    def _cell(self, sorted_field: Array, values: Array) -> "Table":
+    def _cell(self, sorted_field: AnyArray, values: AnyArray) -> "Table":
         index = (sorted_field[..., None, 1:] <= values[..., None]).sum(-1)
         return Table(*(pick(field, index) for field in self))
 
-    def _within(self, share: Array) -> tuple[Array, Array]:
+    def _within(self, share: AnyArray) -> tuple[AnyArray, AnyArray]:
         """The mass in the first `share` of a cell, and its derivative."""
         s = share - 0.5
         mass = self.mass * share + self.width * (s**2 - 0.25) * (self.tilt / 2 + self.bend * s / 3)
         return mass, self.mass + self.width * (self.tilt * s + self.bend * (s**2 - 1 / 12))
 
-    def cdf(self, value: Array) -> Array:
+    def cdf(self, value: AnyArray) -> AnyArray:
         """The mass under each of (..., k) values."""
         xp = value.__array_namespace__()
         cell = self._cell(self.start, value)
         share = xp.clip((value - cell.start) / xp.where(cell.width > 0, cell.width, 1), 0, 1)
         return cell.below + cell._within(share)[0]
 
-    def quantile(self, probability: Array, whole: bool) -> tuple[Array, Array]:
+    def quantile(self, probability: AnyArray, whole: bool) -> tuple[AnyArray, AnyArray]:
         """The quantiles of (..., k) probabilities, and the density at each."""
         xp = probability.__array_namespace__()
         cell = self._cell(self.below, probability)
@@ -95,8 +94,8 @@ class Table(NamedTuple):
 
 
 def median_and_limits(
-    quantile: Callable[[Array], tuple[Array, Array]], like: Array, interval: str, level: float
-) -> tuple[Array, Array, Array]:
+    quantile: Callable[[AnyArray], tuple[AnyArray, AnyArray]], like: AnyArray, interval: str, level: float
+) -> tuple[AnyArray, AnyArray, AnyArray]:
     """Summarise from `quantile(probabilities) -> (values, densities)`. `like` has the batch's shape.
 
     The HPD interval moves mass between the tails until the densities at its ends cross. On whole numbers
@@ -106,7 +105,7 @@ def median_and_limits(
     xp = like.__array_namespace__()
     zero = xp.zeros_like(like)
 
-    def halve(bracket: tuple[Array, Array]) -> tuple[tuple[Array, Array], bool]:
+    def halve(bracket: tuple[AnyArray, AnyArray]) -> tuple[tuple[AnyArray, AnyArray], bool]:
         least, most = bracket
         middle = (least + most) / 2
         density = quantile(xp.stack([middle, middle + level], -1))[1]

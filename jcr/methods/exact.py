@@ -175,7 +175,7 @@ class ExactSum(Method):
 
         def solve(terms: Terms) -> tuple[AnyArray, AnyArray]:
             hierarchical = terms.prior.hierarchical
-            posterior = exact_posterior(terms, hierarchical.any())
+            posterior = exact_posterior(terms, bool(hierarchical.any()))
             rate = marginals.rate_moments(terms, posterior)[0] if hierarchical.any() else terms.seen
             table = size_table(terms, posterior, settings.interval, settings.level)
             return table, existing(terms, np.where(hierarchical, rate, np.nan))

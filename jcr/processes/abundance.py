@@ -119,7 +119,7 @@ class Abundance:
         return jnp.log(guess.get("unseen", 1 + evidence.counts.seen / 2))
 
     def log_likelihood(self, evidence: Evidence, chance: Chance, rates: Rates, x: Array) -> Array:
-        return log_rising(jnp.exp(x) + 1, evidence.counts.seen) + jnp.exp(x) * _log_missed(chance)
+        return jnp.exp(x) * _log_missed(chance) + log_rising(jnp.exp(x) + 1, evidence.counts.seen)
 
     def expected(self, evidence: Evidence, chance: Chance, rates: Rates, x: Array) -> dict[str, Expected]:
         n = jnp.asarray(evidence.counts.seen)

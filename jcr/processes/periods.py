@@ -117,7 +117,7 @@ class Periods:
         longest, z, p_star = max(self.lengths), trapping.shifts(rates, max(self.lengths)), self._p_star(rates)
         classes, listed = np.eye(2 * longest).reshape(longest, 2, -1), self._patterns[0]
 
-        def one_period(logits: Array, within: Tally, count: Any, sampled: Any) -> Array:
+        def one_period(logits: Array, within: Tally, count: Any, sampled: Any) -> AnyArray:
             pooled = Patterns._make([0 * listed[0], *listed, count])
             logits, within = jax.tree.map(lambda x: x[None], (logits, within))
             return trapping.log_captures(logits, within, pooled, sampled, classes, z).histories

@@ -148,7 +148,7 @@ class Sums:
 
         def quantiles(terms: Terms) -> np.ndarray:
             probabilities = np.tile([0.025, 0.16, 0.5, 0.84, 0.975], (len(terms.seen), 1))
-            unseen = exact_posterior(terms, terms.prior.hierarchical.any()).quantile(probabilities)[0]
+            unseen = exact_posterior(terms, bool(terms.prior.hierarchical.any())).quantile(probabilities)[0]
             return existing(terms, np.where(unseen < 1e15, unseen, np.inf) + terms.seen[:, None])
 
         found: list[list[str]] = []

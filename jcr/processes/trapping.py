@@ -192,7 +192,7 @@ class Trapping:
     def log_prob(self, counts: Catches, rates: Rates) -> Chance:
         logits = jnp.stack([as_logits(rates["p"]), as_logits(rates.get("c", rates["p"]))], -1)
         z = shifts(rates, int(self.sampled.sum()))
-        return Chance(*log_captures(logits, *counts, self.sampled, self.classes, z))
+        return Chance(*map(jnp.asarray, log_captures(logits, *counts, self.sampled, self.classes, z)))
 
     def draw(self, key: Array, rates: Rates, herd: Herd) -> Lives:
         keys = jax.random.split(key)

@@ -136,7 +136,7 @@ def test_the_closure_test_sees_turnover_and_not_heterogeneity():
         ({"priors": {"N": "negbin(1, 1e-300)"}}, None, "from 1e-12 to 1e12"),
         ({"priors": {"p": "normal(0, 1)"}}, None, "must be beta"),
         ({"priors": {"p_sd": "halfnormal(1)"}}, None, "p_sd would be ignored"),
-        ({"priors": {"p_sd": "normal(0, 1)"}, "heterogeneity": "logit-normal"}, None, "stay from 0"),
+        ({"priors": {"p_sd": "normal(0, 1)"}, "heterogeneity": "logit-normal"}, None, "stay above 0"),
         ({"priors": {"N": "uniform"}}, "ml", "uses no priors"),
         ({"p": "~mass", "priors": {"N": "uniform"}}, None, "conditional likelihood has no N"),
     ],

@@ -317,7 +317,7 @@ def test_a_repeated_formula_warns_and_points_to_compare(capsys):
     assert "jcr compare" in err and "jcr compare" in json.loads(out)["warnings"][0]
 
 
-@pytest.mark.parametrize("name", jcr.datasets.__all__)
+@pytest.mark.parametrize("name", [x for x in jcr.datasets.__all__ if x != "copy"])
 def test_the_bundled_data_draw_no_caution(name):
     with warnings.catch_warnings():
         warnings.simplefilter("error")

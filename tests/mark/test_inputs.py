@@ -188,3 +188,20 @@ def test_rising_catches_get_a_warning_and_no_limit_below_the_catch(method):
     assert any("do not fall" in text for text in fit.warnings)
     assert not fit.summary()["lower"][0] < 20
     assert (fit.status == "ok") == (method != "zippin")
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "said"),
+    [
+        (
+            jcr.Multistate(),
+            "id,occasion,state / x,1,wet / x,2,dry / y,1,dry / y,2,dry.",
+            "'dry.' beside 'dry'",
+        ),
+        (jcr.CJS(phi="~mass"), "ch,mass1,mass2 / 110,20,21 / 111,22,-999 / 101,19,18", "'mass2' has -999"),
+        (jcr.CJS(phi="~mass"), "id,occasion,mass / x,1,20 / x,2,21 / y,1,-999 / y,2,19", "'mass' has -999"),
+    ],
+)
+def test_slips_are_sought_in_states_and_in_covariates_that_change(model, text, said):
+    with pytest.warns(jcr.ResultWarning, match=said):
+        matched([model], resolve(table(text), model._takes[0]), [])

@@ -57,7 +57,7 @@ class ReportingEstimator(LogLinearEstimator):
         losses = loss_remarks(statistics.counts, "A log-linear model takes them as released and then missed.")
         return Review([*remarks, *self._cautions(), *losses, *self.schedule.remarks()], criteria, tables)
 
-    def _infinite(self, covariance: np.ndarray) -> np.ndarray:
+    def _infinite(self, covariance: AnyArray) -> AnyArray:
         return covariance.diagonal(axis1=-2, axis2=-1) > unbounded_variance(covariance)
 
     def _coefficients(self, fit: Regression) -> pd.DataFrame:

@@ -1,0 +1,96 @@
+"""The speed of `multistate`, and of `compare`: `python experiments/benchmark/states.py`.
+
+The first table follows the rules of run.py, and its ESS is the lowest of any rate's. The second times one
+fit, after compiling, as the animals grow. The third times 16 CJS models and one, compiling included.
+"""
+
+import time
+import warnings
+
+import multistate_numpyro
+import pandas as pd
+from processes import alone, machine, on_each_core
+from run import bulk_ess, together
+
+SURVEY = {"occasions": 8, "states": 3, "marked": 60, "phi": [0.8, 0.7, 0.6], "p": [0.6, 0.5, 0.4], "psi": 0.3}
+REPLICATES, BASELINE = 1024, 4  # for jcr in all, and for NumPyro on each core
+
+
+def time_jcr():
+    import jcr
+
+    warnings.simplefilter("ignore", jcr.ResultWarning)
+    design = jcr.Design(simulate={"model": "multistate", **SURVEY}, fit="multistate")
+    result = jcr.study(design, replicates=REPLICATES, progress=False)
+    table = result.replicates()
+    ess = table.groupby("replicate")["ess"].min()
+    first = table[(table["quantity"] == "phi[A]") & (table["replicate"] == 1)]["estimate"].iloc[0]
+    rate = ess.sum() / result.seconds["run"]
+    return {"data_sets": len(ess), "rate": rate, "worst_ess": ess.min(), "phi[A]": first}
+
+
+def time_numpyro(core, barrier):
+    import jax
+    from numpyro.infer import MCMC, NUTS
+
+    from jcr.inference import compiling
+    from jcr.studies.simulating import simulator_of
+
+    jax.config.update("jax_enable_x64", True)
+    simulate = simulator_of("multistate", 1, SURVEY)
+    arrays = multistate_numpyro.prepare([simulate(0, core * BASELINE + i + 1) for i in range(BASELINE)])
+
+    def fit(key, *arrays):
+        mcmc = MCMC(NUTS(multistate_numpyro.model), num_warmup=500, num_samples=1000, progress_bar=False)
+        mcmc.run(key, *arrays)
+        return multistate_numpyro.watched(key, mcmc.get_samples(), *arrays)
+
+    keys, timings = jax.random.split(jax.random.key(core), len(arrays)), []
+    programs = [jit(fit).lower(keys[0], *arrays[0]).compile() for jit in (jax.jit, compiling.jit_for_speed)]
+    barrier.wait()
+    for program in programs:
+        started = time.perf_counter()
+        draws = [jax.block_until_ready(program(key, *x)) for key, x in zip(keys, arrays, strict=True)]
+        timings.append(time.perf_counter() - started)
+    barrier.wait()
+    ess = [min(bulk_ess(x) for x in each.values()) for each in draws]
+    rate, first = sum(ess) / min(timings), float(draws[0]["phi[A]"].mean())
+    return {"data_sets": len(ess), "rate": rate, "worst_ess": min(ess), "phi[A]": first}
+
+
+def time_growth():
+    import jcr
+
+    warnings.simplefilter("ignore", jcr.ResultWarning)
+    seconds = {}
+    for marked in (60, 600, 6000):
+        data, timings = jcr.simulate("multistate", **{**SURVEY, "marked": marked}), []
+        for _ in range(4):  # the first compiles
+            started = time.perf_counter()
+            jcr.fit("multistate", data)
+            timings.append(time.perf_counter() - started)
+        seconds[f"{data.freq.sum():,} animals"] = min(timings)
+    return seconds
+
+
+def time_compare(formulas):
+    import jcr
+
+    warnings.simplefilter("ignore", jcr.ResultWarning)
+    data = jcr.simulate("cjs", occasions=7, marked=40, phi=0.6, p=0.8, groups={"sex": ["F", "M"]})
+    models = [jcr.CJS(phi=phi, p=p) for phi in formulas for p in formulas]
+    started = time.perf_counter()
+    if len(models) == 1:
+        jcr.fit(models[0], data, method="ml")
+    else:
+        jcr.compare(models, data, method="ml")
+    return {"models": len(models), "seconds": time.perf_counter() - started}
+
+
+if __name__ == "__main__":
+    print(machine())
+    rates = pd.DataFrame([alone(time_jcr), together(on_each_core(time_numpyro))], ["jcr", "plain NumPyro"])
+    print(rates.assign(jcr_times=rates["rate"].iloc[0] / rates["rate"]).round(2).to_string(), flush=True)
+    print(pd.Series(alone(time_growth)).drop("peak_gb").round(2).to_string(), flush=True)
+    sets = [["~sex*time"], ["~1", "~sex", "~time", "~sex*time"]]
+    print(pd.DataFrame([alone(time_compare, x) for x in sets])[["models", "seconds"]].round(2).to_string())

@@ -71,7 +71,7 @@ def as_columns(by: str | Sequence[str] | None) -> list[str]:
 def check_c_hat(c_hat: Any, method: str) -> float | None:
     if c_hat is None:
         return None
-    if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not 1 <= c_hat < np.inf:
+    if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
         raise InputError(f"c_hat must be 1 or more, not {c_hat!r}. For an estimate under 1, use 1.")
     if method != "ml":
         raise InputError(f"c_hat adjusts maximum likelihood fits only, and not {method}. Use the method ml.")
@@ -135,7 +135,7 @@ def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int, asked: Ma
         _names=[(quantity.name, quantity.index) for quantity in estimator.quantities],
         _links=[quantity.link for quantity in estimator.quantities],
         _covariance_root=review.covariance_root,
-        _draws=estimate.draws,
+        _draws=None if estimate.draws is None else np.asarray(estimate.draws),
         _predictors=with_design(review.predictors, estimator),
         _floors=review.floors,
         _pointwise=review.pointwise,

@@ -117,7 +117,7 @@ def finish(
     waic, doubts = criteria.waic(terms, np.bincount(column, freq, columns), name)
     if not kept:
         return dic | waic, doubts, None
-    rows = column[freq > 0], freq[freq > 0].astype(int)
+    rows = column[freq > 0], np.asarray(freq[freq > 0], int)
     return dic | waic, doubts, PointwiseLikelihood(np.concatenate(kept, 2), *rows, name, stride * further)
 
 

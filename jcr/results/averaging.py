@@ -24,10 +24,11 @@ def average(fits: Sequence[Fit], weights: np.ndarray) -> tuple[pd.DataFrame, lis
     for name, index, group in _finest(rows, memberships):
         labels = sorted(_covering(group, memberships), key=lambda other: -len(other or ""))
         keys = [(name, part, other) for part in _parts(index) for other in labels]
-        matches = [next((own[key] for key in keys if key in own), None) for own in rows]
+        matches: list[Any] = [next((own[key] for key in keys if key in own), None) for own in rows]
         if any(match is None for match in matches):
             continue
-        mean, sd, covered = combine(*np.array([match[:2] for match in matches]).T, weights)
+        estimate, se = np.array([match[:2] for match in matches]).T
+        mean, sd, covered = combine(estimate, se, weights)
         text = f"{name}[{','.join(map(str, index))}]" if index else name
         if covered < 1 - NEGLIGIBLE or np.isnan(sd):
             partial.append(text if group is None else f"{text} ({group})")

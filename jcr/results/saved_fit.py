@@ -65,7 +65,7 @@ def _places(fit: Fit) -> list:
 def read_fit(path: Path) -> dict[str, Any]:
     """The fields of the `Fit`."""
     content = folders.read("fit", path)
-    fields = {name: content[name.lstrip("_")] for name in _STORED} | {"_draws": None}
+    fields: dict[str, Any] = {name: content[name.lstrip("_")] for name in _STORED} | {"_draws": None}
     fields |= {name: content[name[1:]] for name in _SINCE_2 if name[1:] in content}
     file = path / _DRAWS
     try:

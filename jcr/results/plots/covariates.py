@@ -83,7 +83,8 @@ def curves(
         axes.fill_between(
             own[along], own["lower"], own["upper"], color=look["color"], alpha=0.18, linewidth=0
         )
-        handles[name] = axes.plot(own[along], own["estimate"], **look | {"marker": "", "linewidth": 1.8})[0]
+        look |= {"marker": "", "linewidth": 1.8}
+        handles[name] = axes.plot(own[along], own["estimate"], **look)[0]
         axes.margins(x=0)
     fit = fits[0][0]
     canvas.name_axes(made, shown(along) + (f" ({unit})" if unit else ""), rows.axis_name(fit, parameter))

@@ -83,8 +83,8 @@ def captures(figure: Picture, fit: Any) -> None:
 
     def bars(low: np.ndarray, high: np.ndarray, colour: str) -> Any:
         """One shape for them all. Drawing them one by one is far slower."""
-        heights = (np.column_stack([0 * x, x, x, 0 * x]).ravel() for x in (low, high))
-        return axes.fill_between(edges.repeat(2), *heights, color=colour, linewidth=0)
+        bottom, top = (np.column_stack([0 * x, x, x, 0 * x]).ravel() for x in (low, high))
+        return axes.fill_between(edges.repeat(2), bottom, top, color=colour, linewidth=0)
 
     handles = {
         "first caught": bars(marked, caught, canvas.COLOURS[5]),

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from jcr.results.fit import Fit
 
 # Beside a result's main picture. The rest are for diagnosis, or repeat these.
-_OF_FITS = ("abundance", "posterior", "covariate", "rates", "heatmap", "centres", "residuals")
-_OF_FITS += ("map", "detection", "moves", "survival")
+_OF_FITS = {"abundance", "posterior", "covariate", "rates", "residuals"}
+_OF_FITS |= {"heatmap", "centres", "map", "detection", "moves", "survival"}
 _GROUPS = "A blank group is the total of a count, or a parameter that the groups share."
 
 

@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
     from jcr.bound import Bound
 
-Rates: TypeAlias = "dict[str, Array]"  # each parameter on its axes
-Values: TypeAlias = "dict[str, Array]"  # each parameter's flat vector of distinct values or coefficients
-Census: TypeAlias = "dict[str, Array]"  # counts of animals, such as N, and other hidden things, by group
+Rates: TypeAlias = dict[str, "Array"]  # each parameter on its axes
+Values: TypeAlias = dict[str, "Array"]  # each parameter's flat vector of distinct values or coefficients
+Census: TypeAlias = dict[str, "Array"]  # counts of animals, such as N, and other hidden things, by group
 
 
 class Evidence(NamedTuple):
@@ -183,7 +183,7 @@ class Findings(NamedTuple):
     quantities: Sequence[Quantity]
     summary: Summary
     draws: np.ndarray | None = None  # (chains × draws, quantities)
-    values: Values | None = None  # with the same leading axis, or with none at a maximum
+    values: Values | None = None  # with the same leading axis
     flags: tuple[np.ndarray, ...] = ()  # from maximum likelihood: what is confounded, and at a boundary
     sample: Sample | None = None
 

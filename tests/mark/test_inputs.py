@@ -50,24 +50,39 @@ def test_letters_survive_selecting_and_writing(tmp_path):
 @pytest.mark.parametrize(
     ("model", "records", "pairs"),
     [
-        (jcr.KnownFate(), "fate / a,1,alive / a,2,dead / b,1,alive / b,2,censored / c,2,dead", "1011 / 1000 / 0011"),
+        (
+            jcr.KnownFate(),
+            "fate / a,1,alive / a,2,dead / b,1,alive / b,2,censored / c,2,dead",
+            "1011 / 1000 / 0011",
+        ),
         (jcr.KnownFate(), "dead / a,1,no / a,2,yes / b,1,no / c,2,no", "1011 / 1000 / 0010"),
         (jcr.KnownFate(), "fate / a,1, / a,2,dead / b,1, / c,2,", "1011 / 1000 / 0010"),
         (jcr.KnownFate(), "fate / a,1,dead / a,2,dead / b,1,alive / c,2,alive", "1011 / 1000 / 0010"),
-        (jcr.Recovery(), "status / a,1,ringed / a,2,shot / b,1,ringed / b,1,dead / c,2,ringed", "1001 / 1100 / 0010"),
+        (
+            jcr.Recovery(),
+            "status / a,1,ringed / a,2,shot / b,1,ringed / b,1,dead / c,2,ringed",
+            "1001 / 1100 / 0010",
+        ),
         (jcr.LiveDead(fate="end:X"), "end / a,1,R / a,2,R / a,2,X / b,1,R / b,2,X", "1011 / 1001"),
     ],
 )
 def test_records_with_fates_are_the_live_dead_pairs(model, records, pairs):
-    one, other = prepared(model, f"id,occasion,{records}").sample, prepared(type(model)(), f"ch / {pairs}").sample
+    one, other = (
+        prepared(model, f"id,occasion,{records}").sample,
+        prepared(type(model)(), f"ch / {pairs}").sample,
+    )
     assert (one.histories.tolist(), one.died.tolist()) == (other.histories.tolist(), other.died.tolist())
 
 
 def test_a_recovery_matrix_is_its_histories(tmp_path):
     path = tmp_path / "rings.inp"
-    path.write_text("/* two years */ glabel(2)=young;\nrecovery matrix group=1;\n3 1;\n 2;\n10 5;\nrecovery matrix group=2;\n0 4; 4 ;")
+    path.write_text(
+        "/* two years */ glabel(2)=young;\nrecovery matrix group=1;\n3 1;\n 2;\n10 5;\nrecovery matrix group=2;\n0 4; 4 ;"
+    )
     rows = jcr.read(path).to_frame().to_numpy().tolist()
-    assert rows[:5] == [[ch, n, "group1"] for ch, n in (("1100", 3), ("1001", 1), ("1000", 6), ("0011", 2), ("0010", 3))]
+    assert rows[:5] == [
+        [ch, n, "group1"] for ch, n in (("1100", 3), ("1001", 1), ("1000", 6), ("0011", 2), ("0010", 3))
+    ]
     assert rows[5:] == [["1001", 4, "young"]]
 
 
@@ -75,14 +90,21 @@ def test_a_covariate_that_changes_is_read_from_columns_or_records():
     wide = prepared(jcr.CJS(phi="~mass"), "ch,mass1,mass2,mass3 / 101,10,12, / 011,,20,")
     long = "id,occasion,caught,mass / a,1,1,10 / a,2,0,12 / a,3,1, / b,2,1,20 / b,3,1,25"
     for problem in (wide, prepared(jcr.CJS(phi="~mass"), long)):
-        assert problem.sample.covariates.tolist() == [[10, 12, 14], [14, 20, 14]]  # 14 is the mean of those needed
+        assert problem.sample.covariates.tolist() == [
+            [10, 12, 14],
+            [14, 20, 14],
+        ]  # 14 is the mean of those needed
 
 
 def test_a_users_column_is_not_taken_for_a_built_in_name():
     text = "ch,age / 1010,0 / 1101,1 / 0110,1"
     labels = [
         [q.title for q in prepared(jcr.CJS(phi="~age", **more), text).estimator.quantities[1:]]
-        for more in ({}, {"initial_age": "age"}, {"initial_age": "age", "age_classes": [0, 1, 3], "intervals": [2, 1, 1]})
+        for more in (
+            {},
+            {"initial_age": "age"},
+            {"initial_age": "age", "age_classes": [0, 1, 3], "intervals": [2, 1, 1]},
+        )
     ]
     assert labels[0] == ["phi (0)", "phi (1)"]
     assert labels[1] == [f"phi[age={x}]" for x in range(4)]
@@ -102,7 +124,11 @@ def test_an_unobservable_state_has_no_p_and_moves_are_named_by_both_states():
     ("model", "text", "message"),
     [
         (jcr.Multistate(), "ch / 101 / 011", "needs the state of each capture"),
-        (jcr.Multistate(), "id,occasion,state / x,1,A / x,2, / x,3,B", "'state' is missing for animal x on occasion 2"),
+        (
+            jcr.Multistate(),
+            "id,occasion,state / x,1,A / x,2, / x,3,B",
+            "'state' is missing for animal x on occasion 2",
+        ),
         (jcr.Multistate(), "id,occasion,state / x,1,A / x,1,B / x,2,B", "two values of 'state' for animal x"),
         (jcr.Multistate(unobservable="B"), "ch / A0B / 0BB", "State B is in the data"),
         (jcr.KnownFate(), "ch / 1011 / 1001", r"Row 2 \(history 1001\).*not watched"),
@@ -112,9 +138,21 @@ def test_an_unobservable_state_has_no_p_and_moves_are_named_by_both_states():
         (jcr.KnownFate(), "id,occasion,fate / a,1,alive / a,2,eaten", "'eaten'.*--fate"),
         (jcr.KnownFate(), "id,occasion,sex / a,1,f / a,2,f", "no column that says who died"),
         (jcr.Recovery(), "ch / 1001 / 1010", "Row 2.*caught alive again.*live-dead"),
-        (jcr.Recovery(), "id,occasion,fate / a,1,alive / b,2,dead", "Animal b is found dead, and has no record"),
-        (jcr.CJS(phi="~mass"), "id,ch,mass1,mass2 / a,101,10, / b,011,,20", "mass of animal a on occasion 2.*multistate"),
-        (jcr.CJS(phi="~mass"), "id,occasion,mass / a,1,5 / a,3,6 / b,2,7 / b,3,9", "animal a on occasion 2.*--per-animal"),
+        (
+            jcr.Recovery(),
+            "id,occasion,fate / a,1,alive / b,2,dead",
+            "Animal b is found dead, and has no record",
+        ),
+        (
+            jcr.CJS(phi="~mass"),
+            "id,ch,mass1,mass2 / a,101,10, / b,011,,20",
+            "mass of animal a on occasion 2.*multistate",
+        ),
+        (
+            jcr.CJS(phi="~mass"),
+            "id,occasion,mass / a,1,5 / a,3,6 / b,2,7 / b,3,9",
+            "animal a on occasion 2.*--per-animal",
+        ),
         (jcr.CJS(phi="~age", initial_age="stage"), "ch,stage / 101,pup / 011,old", '"stage:old=0,pup=1"'),
         (jcr.Removal(), "ch / 110 / 001", "caught again"),
         (jcr.Removal(p="~time"), "pass,catch / 1,9 / 2,4", "any N fits equally well"),
@@ -133,7 +171,10 @@ def test_refusals(model, text, message):
         (lambda: jcr.CJS(heterogeneity="logit-normal"), "can only be mixture"),
         (lambda: jcr.Pradel(growth="~1", seniority="~1"), "only one of them"),
         (lambda: jcr.simulate("pradel", occasions=3, N=9, p=0.5, phi=0.9, growth=0.8), "cannot be below phi"),
-        (lambda: jcr.simulate("multistate", occasions=3, marked=9, p=0.5, phi=0.9, psi=[[1, 0]]), "each of the 2 states"),
+        (
+            lambda: jcr.simulate("multistate", occasions=3, marked=9, p=0.5, phi=0.9, psi=[[1, 0]]),
+            "each of the 2 states",
+        ),
     ],
 )
 def test_bad_options(make, message):

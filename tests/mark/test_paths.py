@@ -26,10 +26,16 @@ def every_history(states=1, deaths=False):
         (marks, lost, died)
         for marks in product(range(states + 1), repeat=T)
         if any(marks)
-        for lost, died in [(False, -1), (True, -1), *((False, t) for t in range(np.flatnonzero(marks)[-1], T) if deaths)]
+        for lost, died in [
+            (False, -1),
+            (True, -1),
+            *((False, t) for t in range(np.flatnonzero(marks)[-1], T) if deaths),
+        ]
     ]
     marks, lost, died = map(np.array, zip(*rows, strict=True))
-    return rows, Sample(marks > 0, np.ones(len(rows)), lost, np.arange(len(rows)), np.maximum(marks - 1, 0), died=died)
+    return rows, Sample(
+        marks > 0, np.ones(len(rows)), lost, np.arange(len(rows)), np.maximum(marks - 1, 0), died=died
+    )
 
 
 def check(process, rows, sample, rates, states, step):
@@ -40,11 +46,14 @@ def check(process, rows, sample, rates, states, step):
         end = last if lost else T - (sample.died is None or not (sample.died >= 0).any())
         paths = ((marks[first], *later) for later in product(states, repeat=end - first))
         return sum(
-            np.prod([step(first + i, x[i], x[i + 1], (*marks, 0), died) for i in range(end - first)]) for x in paths
+            np.prod([step(first + i, x[i], x[i + 1], (*marks, 0), died) for i in range(end - first)])
+            for x in paths
         )
 
     counts = process.reduce(sample, len(rows))
-    found = jax.jit(lambda rates: process.log_prob(counts, rates).histories)({k: x[None] for k, x in rates.items()})
+    found = jax.jit(lambda rates: process.log_prob(counts, rates).histories)(
+        {k: x[None] for k, x in rates.items()}
+    )
     np.testing.assert_allclose(np.exp(found), [chance(*row) for row in rows], rtol=1e-10)
 
 
@@ -55,13 +64,20 @@ def seen(p, caught):
 @pytest.mark.parametrize("form", ["m-array", "steady", "forward"])
 def test_multistate(form):
     times = 1 if form == "steady" else T
-    phi, p, psi = (np.broadcast_to(rate(x, 2, times, *n), (2, T, *n)) for x, n in (("phi", ()), ("p", ()), ("psi", (2,))))
+    phi, p, psi = (
+        np.broadcast_to(rate(x, 2, times, *n), (2, T, *n)) for x, n in (("phi", ()), ("p", ()), ("psi", (2,)))
+    )
     psi = psi / psi.sum(axis=-1, keepdims=True)
 
     def step(t, r, s, marks, died):
         if not r or not s:
             return (not marks[t + 1]) * (not s) * (1 - phi[r - 1, t] if r else 1)
-        return (marks[t + 1] in (0, s)) * phi[r - 1, t] * psi[r - 1, t, s - 1] * seen(p[s - 1, t + 1], marks[t + 1])
+        return (
+            (marks[t + 1] in (0, s))
+            * phi[r - 1, t]
+            * psi[r - 1, t, s - 1]
+            * seen(p[s - 1, t + 1], marks[t + 1])
+        )
 
     rates = {"phi": phi[:, :-1], "p": p, "psi": psi[:, :-1]}
     check(Moves(2, form == "steady", form == "forward"), *every_history(2), rates, range(3), step)
@@ -94,7 +110,9 @@ def test_deaths(form):
     rows, sample = every_history(deaths=True)
     rates = {"survival": survival, "recovery": recovery * (1 - survival if form == "brownie" else 1)}
     if form == "live-dead":
-        return check(LiveAndDead(), rows, sample, rates | {"p": p[:-1], "fidelity": stay[:-1]}, range(3), step)
+        return check(
+            LiveAndDead(), rows, sample, rates | {"p": p[:-1], "fidelity": stay[:-1]}, range(3), step
+        )
     once = np.flatnonzero(sample.histories.sum(axis=1) == 1)
     sample = sample.rows(once)._replace(group=np.arange(len(once)))
     return check(Recoveries(form == "brownie"), [rows[i] for i in once], sample, rates, range(3), step)

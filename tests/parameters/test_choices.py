@@ -39,7 +39,9 @@ def test_a_narrower_name_overrides_a_wider_one(x64):
 
 def test_free_shares_divide_what_the_fixed_ones_leave(x64):
     for formula, size in (("~time", 3), ("~trend", 2)):
-        found = reported(prepared(jcr.JollySeber(entry=formula, fix="entry[4]=0.25")), "entry", np.zeros(size))
+        found = reported(
+            prepared(jcr.JollySeber(entry=formula, fix="entry[4]=0.25")), "entry", np.zeros(size)
+        )
         assert [found[f"entry[{t}]"] for t in range(1, 6)] == pytest.approx([0.1875] * 3 + [0.25, 0.1875])
 
 
@@ -110,7 +112,9 @@ def test_random_effects_have_the_posterior_that_quadrature_gives():
     data = pd.DataFrame({"ch": histories, "freq": np.column_stack([watched - died, died]).ravel()})
     table = jcr.fit(jcr.KnownFate(survival="~(1|time)"), data).summary().set_index("quantity")
 
-    mean, sd, z = np.meshgrid(np.linspace(-1, 5, 121), np.arange(0.01, 4, 0.02), np.linspace(-6, 6, 121), indexing="ij")
+    mean, sd, z = np.meshgrid(
+        np.linspace(-1, 5, 121), np.arange(0.01, 4, 0.02), np.linspace(-6, 6, 121), indexing="ij"
+    )
     survival = special.expit(mean + sd * z)
     each = [np.exp(-(z**2) / 2) * survival ** (watched - d) * (1 - survival) ** d for d in died]
     weight = np.prod([x.sum(axis=-1) for x in each], axis=0)
@@ -137,8 +141,19 @@ def test_sites_may_have_random_effects():
 def test_formulas_that_share_a_program_have_the_fits_that_they_have_alone():
     from jcr.analysis.fit import _compiled
 
-    models = [jcr.JollySeber(phi=phi, p=p, entry="~1") for phi, p in (("~1", "~sex"), ("~time", "~1"), ("~sex", "~effort"))]
-    data = jcr.simulate("jolly-seber", occasions=4, N=500, p=0.5, phi=0.8, groups={"sex": ["f", "m"]}, covariates={"effort": [1, 3, 2, 5]})
+    models = [
+        jcr.JollySeber(phi=phi, p=p, entry="~1")
+        for phi, p in (("~1", "~sex"), ("~time", "~1"), ("~sex", "~effort"))
+    ]
+    data = jcr.simulate(
+        "jolly-seber",
+        occasions=4,
+        N=500,
+        p=0.5,
+        phi=0.8,
+        groups={"sex": ["f", "m"]},
+        covariates={"effort": [1, 3, 2, 5]},
+    )
     before = _compiled.cache_info().misses
     shared = jcr.compare(dict(enumerate(models)), data, method="ml").fits["2"]
     assert _compiled.cache_info().misses == before + 1

@@ -112,7 +112,7 @@ def interval_words(fit: Fit) -> str:
 
 
 def allow_for_c_hat(figure: Picture, fit: Fit) -> None:
-    if fit.c_hat is not None:
+    if (fit.c_hat or 1) > 1:
         note(figure, f"They allow for a c-hat of {fit.c_hat:.3g}.")
 
 

@@ -9,7 +9,12 @@ from jcr.results.display import render
 from jcr.results.report import analyses, studies
 from jcr.results.report.blocks import Page
 
-_PAGES: dict[str, Callable[[Any], Page]] = {"study": studies.of_study, "fit": analyses.of_fit, "comparison": analyses.of_comparison, "check": analyses.of_check}
+_PAGES: dict[str, Callable[[Any], Page]] = {
+    "study": studies.of_study,
+    "fit": analyses.of_fit,
+    "comparison": analyses.of_comparison,
+    "check": analyses.of_check,
+}
 
 
 def write_report(result: Any, path: Path) -> None:

@@ -57,7 +57,29 @@ def birds(random):
     return {"birds": sheet, "winters": pd.DataFrame({"year": years, "frost": frost})}
 
 
+def lizards(random):
+    """Sixty a hectare round 64 pitfalls, with g0 0.15 and sigma 8 m. Row H was flooded on two of seven days."""
+    names = [f"{row}{column}" for row in "ABCDEFGH" for column in range(1, 9)]
+    traps = 10.0 * np.indices((8, 8)).reshape(2, -1).T[:, ::-1]
+    usage = np.ones((64, 7), int)
+    usage[56:, 3:5] = 0
+    centres = random.uniform(-50, 120, (random.poisson(60 * 170**2 / 10_000), 2))
+    squared = ((centres[:, None] - traps) ** 2).sum(axis=-1)
+    hazard, marks, rows = -np.log1p(-0.15 * np.exp(-squared / (2 * 8**2))), {}, []
+    for day in range(7):
+        date, today = f"{20 + day} May 2024", hazard * usage[:, day]
+        for animal in np.flatnonzero(random.random(len(centres)) > np.exp(-today.sum(axis=1))):
+            trap = random.choice(names, p=today[animal] / today[animal].sum())
+            rows.append((date, trap, marks.setdefault(animal, f"L{len(marks) + 1:03d}"), "skink"))
+        rows += [(date, random.choice(names[:56]), "none", "toad") for _ in range(random.poisson(1.5))]
+    pits = pd.DataFrame({"Pit": names, "Easting": 431200 + traps[:, 0], "Northing": 5612400 + traps[:, 1]})
+    return {
+        "lizards": pd.DataFrame(rows, columns=["Date", "Pit", "Mark", "Species"]).sort_values(["Date", "Pit"]),
+        "pitfalls": pits.assign(usage=["".join(map(str, x)) for x in usage]),
+    }
+
+
 if __name__ == "__main__":
-    for study in (mice, birds):
+    for study in (mice, birds, lizards):
         for name, table in study(np.random.default_rng(1)).items():
             table.to_csv(FOLDER / f"{name}.csv", index=False, lineterminator="\n")

@@ -48,6 +48,8 @@ def digest(data: Captures | Counts) -> str:
         site = 0 if data.site is None else data.site
         marks = np.zeros(len(data.freq), np.uint64)
         np.add.at(marks, data.row, _scrambled(data.occasion + len(data.occasions) * (site + 1)))
+        if (found := data._detections) is not None:
+            np.add.at(marks, found.row, _scrambled(found.occasion + len(data.occasions) * (found.trap + 2)))
         fate = data.lost + 2 * (0 if data._died is None else data._died + 1)
         kinds, index = np.unique(marks ^ _scrambled(-1 - fate), return_inverse=True)
         parts = [kinds, np.bincount(index, data.freq)]
@@ -118,8 +120,23 @@ def with_design(predictors: Mapping[str, Any], estimator: Estimator) -> dict[str
                 key: [x if key in extra["centres"] else label(x) for x in np.asarray(column)[rows].tolist()]
                 for key, column in columns.items()
             }
+        if cells.parameter.pair and found[name]["link"] != "cells":
+            extra |= _moves(cells, found[name]["levels"])
         found[name] = {**found[name], **extra}
     return found
+
+
+def _moves(cells: Any, levels: Mapping[str, list]) -> dict[str, Any]:
+    """A move's chance depends on every other from its state, whichever of them the formula names."""
+    names = list(cells.parameter.pair[1:])
+    places = [next(a for a, axis in enumerate(cells.axes) if a and name in axis.table) for name in names]
+    states = [label(x) for x in cells.axes[places[0]].table[names[0]]]
+    coded = np.moveaxis(np.where(cells.free, -1, np.nan_to_num(cells.fixed)), places, (-2, -1))
+    first, *others = np.unique(coded[np.moveaxis(cells.live, places, (-2, -1)).any(axis=(-2, -1))], axis=0)
+    moves = (
+        None if others else {"names": names, "free": (first < 0).tolist(), "fixed": first.clip(0).tolist()}
+    )
+    return {"moves": moves, "levels": {**levels, **dict.fromkeys(names, states)}}
 
 
 def model_of(fit: Fit) -> Model:

@@ -52,6 +52,10 @@ def allow_fits(parser: Any) -> None:
         parser.set_defaults(saved=saved, words=list(words))
         if saved:
             data.nargs, data.required = "*", False
+        elif first and not rest and usual_name(first) not in MODELS:
+            raise jcr.InputError(
+                f"There is no saved fit '{first}'. Give its directory, or a model and its data."
+            )
         else:
             add_options(words)
 

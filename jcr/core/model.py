@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 
     summary: Summary  # fields of shape (quantities,), NaN for what does not exist
     status: AnyArray  # a `Status` code
-    draws: AnyArray = None  # (chains, draws, quantities)
+    draws: Any = None  # (chains, draws, quantities)
     extra: Any = None  # any pytree, for `review`
 
 
@@ -82,7 +82,7 @@ class Estimator(ABC):
         """Reduce a sample to a pytree of fixed shapes. It runs in NumPy and under `vmap`."""
 
     @abstractmethod
-    def estimate(self, key: AnyArray, statistics: Any, attempt: AnyArray) -> Estimate:
+    def estimate(self, key: Any, statistics: Any, attempt: Any) -> Estimate:
         """Fit one data set: a pure function whose loops are bounded, whatever the data.
 
         `attempt` counts from 0, is traced, and is shared by a whole batch. A later one works harder.
@@ -125,6 +125,7 @@ class Model(ABC):
     _methods: ClassVar[tuple[str, ...]]  # the default comes first
     _abundance: ClassVar[bool] = True  # it estimates N
     _takes: ClassVar[tuple[str, ...]] = ("live",)  # kinds of study. A file is read as the first, if it can be
+    _cpu_batch: ClassVar[int | None] = None  # the most data sets that fit in the caches of a CPU, if few
     _own_code: ClassVar[bool] = False  # a user wrote it, and may change it unnoticed
 
     @property
@@ -138,6 +139,10 @@ class Model(ABC):
     def _adapted(self, data: Captures | Counts) -> Captures | Counts:
         """The data as this model understands them, where they could be read in more than one way."""
         return data
+
+    def _settled(self, data: Captures | Counts) -> "Model":
+        """The model with any options that the data settle, before their dates are read."""
+        return self
 
     def _likelihood(self) -> Mapping[str, Any]:
         """The options that change what the likelihood is a probability of. Ranked models must agree."""

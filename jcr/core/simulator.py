@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from jcr.core.lazy import AnyArray
 from jcr.core.options import whole_number
 from jcr.core.quantities import Quantity
 from jcr.errors import InputError
+
+if TYPE_CHECKING:
+    from jax import Array
 
 Scenario = Mapping[str, Any]
 
@@ -23,7 +26,7 @@ class Simulated(NamedTuple):
 
     sample: Sample
     truth: AnyArray  # (quantities,)
-    complete: AnyArray = True  # False if more animals were drawn than the sample has rows for
+    complete: "AnyArray | bool" = True  # False if more animals were drawn than the sample has rows for
 
 
 class Fieldwork(NamedTuple):
@@ -32,6 +35,7 @@ class Fieldwork(NamedTuple):
     effort: str = "p"  # what more effort raises: a probability, or `marked`
     survival: str | None = None  # what may drop
     answer: str | None = None  # what a plan is about if there is no N, unless that is survival
+    size: str = "N"  # what stands for N
 
 
 class Simulator(ABC):
@@ -43,6 +47,7 @@ class Simulator(ABC):
 
     structure: ClassVar[tuple[str, ...]] = ("occasions", "groups", "sampled", "covariates")
     parameters: ClassVar[tuple[str, ...]]
+    handed_on: ClassVar[tuple[str, ...]] = ()  # the keys that its model takes, if a design names no fit
     fieldwork: ClassVar[Fieldwork] = Fieldwork()
 
     layout: Layout
@@ -59,8 +64,12 @@ class Simulator(ABC):
         return {"marked": max(1, round(data["animals"] / data["occasions"]))}
 
     @abstractmethod
-    def simulate(self, key: AnyArray, scenario: AnyArray) -> Simulated:
+    def simulate(self, key: "Array", scenario: "Array | int") -> Simulated:
         """Draw one data set: a pure function. `scenario` indexes those given, from 0."""
+
+    def layout_of(self, scenario: int) -> Layout:
+        """One scenario's own, where that differs in more than its shapes."""
+        return self.layout
 
 
 def planned_layout(scenario: Scenario) -> Layout:

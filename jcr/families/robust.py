@@ -105,7 +105,7 @@ class Robust(SuperpopulationModel):
                 raise InputError(f"The formula for {name} has both time and period. time alone covers both.")
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
-        periods, groups = _by_period(layout, self.periods), axes.groups(layout)
+        periods, groups = by_period(layout, self.periods), axes.groups(layout)
         inside = set(layout.occasion_table) - set(periods.occasion_table)
         for name in (name for name in self._formulas if name != "p"):
             for variable in inside.intersection(self._formula(name).names):
@@ -133,7 +133,7 @@ class Robust(SuperpopulationModel):
                 p,
                 phi,
                 entry,
-                *map(moves.get, _EMIGRATION[self.emigration]),
+                *(moves[name] for name in _EMIGRATION[self.emigration]),
                 *SPREADS[self.heterogeneity],
             ],
             process=process,
@@ -162,7 +162,7 @@ class Robust(SuperpopulationModel):
             labels = [(k + 1, j + 1) for k, length in enumerate(self.periods) for j in range(length)]
             times, live = replace(occasions, table=table, labels=labels), live[real]
         else:
-            live = live.any(axis=1)
+            live = live.max(axis=1)
         p = Parameter("p", (axes.groups(layout), times.only(live[:, 0])), guess=0.3)
         if (names - {*layout.occasion_table, *layout.group_table}).isdisjoint(BEHAVIOUR):
             return p
@@ -170,7 +170,7 @@ class Robust(SuperpopulationModel):
 
     def _check(self, bound: Bound) -> None:
         sampled, least = (
-            int(_by_period(bound.layout, self.periods).sampled.sum()),
+            int(by_period(bound.layout, self.periods).sampled.sum()),
             2 + len(_EMIGRATION[self.emigration]),
         )
         if sampled < least:
@@ -228,7 +228,7 @@ def _check_periods(periods: Any, intervals: Any = None) -> tuple[int, ...]:
     return tuple(map(int, periods))
 
 
-def _by_period(layout: Layout, periods: Sequence[int]) -> Layout:
+def by_period(layout: Layout, periods: Sequence[int]) -> Layout:
     """The layout whose occasions are the periods. It keeps the covariates that are constant within each."""
     if sum(periods) != layout.occasions:
         raise InputError(

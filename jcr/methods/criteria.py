@@ -64,7 +64,7 @@ def prepare(bound: Bound, evidence: Evidence, values: Values) -> tuple[Array, Ar
             return units.log_prob(evidence, bound.rates(x, evidence.animals))
 
         each, at_centre = each_and_all(_centre(bound, values))
-        room, most = _MOST_KEPT // each.size, min(most, _UNITS_AT_ONCE)
+        room, most = _MOST_KEPT // each.size, min(most, _UNITS_AT_ONCE, family.at_once or most)
         some = _thinned(bound, values, room)
         each, whole = batches.each(each_and_all, some, most)
         if some is not values:
@@ -117,8 +117,12 @@ def finish(
     waic, doubts = criteria.waic(terms, np.bincount(column, freq, columns), name)
     if not kept:
         return dic | waic, doubts, None
-    rows = column[freq > 0], np.asarray(freq[freq > 0], int)
-    return dic | waic, doubts, PointwiseLikelihood(np.concatenate(kept, 2), *rows, name, stride * further)
+    rows = column[freq > 0], freq[freq > 0].astype(int)
+    return (
+        dic | waic,
+        doubts,
+        PointwiseLikelihood(np.concatenate(kept, 2), rows[0], np.asarray(rows[1]), name, stride * further),
+    )
 
 
 def _by_history(bound: Bound, slopes: Any, sample: Sample) -> Iterator[np.ndarray]:

@@ -100,6 +100,20 @@ class Linear(Coding):
         rows = max(map(len, blocks))
         return np.hstack([np.broadcast_to(x, (rows, x.shape[1])) for x in blocks])
 
+    def _average(self, a: int, columns: Mapping[str, Any]) -> np.ndarray:
+        """One row for a whole axis: numbers at their means, levels weighed alike, and no random effect."""
+        variables = {name: self.cells.variables[name] for name in columns if name in self.cells.variables}
+        row = np.ones(self.design.size)
+        for name, variable in variables.items():
+            row *= self.design.matrix({name: variable.levels or [variable.centre]}).mean(axis=0)
+        intercepts = np.ones(self._coefficients - len(row))
+        return np.concatenate([intercepts, row, [term not in columns for term, _ in self._levels]])[None]
+
+    def largest(self, coefficients: np.ndarray) -> float:
+        """Over the cells, at coefficients in the user's units. It knows no animals or random effects."""
+        by_row = self._rows * np.linalg.solve(self.design.to_user, coefficients)
+        return float(self.cells.link.value(by_row @ self._cells.reshape(-1, len(coefficients)).T).max())
+
     def _padded(self, values: Mapping[str, Any], xp: Any = jnp) -> Any:
         """The factor of the design matrix for some variables that have no random effect."""
         return xp.pad(self.design.matrix(values), ((0, 0), (0, len(self._levels))), constant_values=1)
@@ -130,7 +144,7 @@ class Linear(Coding):
         self._offset[held], self._basis[held] = solved[:, 0], solved[:, 1:][:, self._loose]
 
     def _assemble(self, loose: Array, standard: Array, sds: Array) -> Array:
-        coefficients = self._offset + self._basis @ loose if self._held else loose
+        coefficients = loose @ self._basis.T + self._offset if self._held else loose
         return jnp.concatenate([coefficients, standard * sds[self._term], sds]) if len(sds) else coefficients
 
     def _intercept(self, average: Array) -> Array:
@@ -169,7 +183,7 @@ class Linear(Coding):
 
     def from_user(self, coefficients: Array, standard: Array, sds: Array) -> Array:
         """The values, from coefficients in the user's units and standard normal random effects."""
-        return self._assemble(np.linalg.inv(self.design.to_user) @ coefficients, standard, sds)
+        return self._assemble(coefficients @ np.linalg.inv(self.design.to_user).T, standard, sds)
 
     def from_draws(self, average: Array, effects: Array, standard: Array, sds: Array) -> Array:
         """The values, from draws of the quantities that have priors."""
@@ -235,15 +249,25 @@ class Linear(Coding):
         """The cells are those of an animal, and a site, at the mean of its numbers."""
         cells, effects = self.cells, self._coefficients - self.design.size
         first = np.unique(cells.level, return_index=True)[1]
-        numbers = (name for name in (*cells.individuals, *cells.columns[0]) if name not in cells.row_factors)
+        groups = cells.axes[0]
+        own = {
+            name: x
+            for name, x in cells.columns[0].items()
+            if name in cells.row_factors or find_column(groups.table, name) in groups.factors
+        }
+        numbers = (name for name in (*cells.individuals, *cells.columns[0]) if name not in own)
         typical = self.design.matrix({name: [cells.variables[name].centre] for name in numbers})
-        rows = self._matrix(0, {name: cells.columns[0][name] for name in cells.row_factors})
+        rows = self._matrix(0, own)
         rows = np.broadcast_to(rows, (len(cells.level), rows.shape[1]))[first].copy()
         rows[:, effects : self._coefficients] *= typical
         by_cell = self._cells
         if any(axis.averaged for axis in cells.axes):
-            by_cell = 1.0 * (np.arange(rows.shape[1]) < self._intercepts).reshape(
-                *[1] * (by_cell.ndim - 1), -1
+            by_cell = self._crossed(
+                [
+                    (self._average if cells.axes[a].averaged else self._matrix)(a, x)
+                    for a, x in enumerate(cells.columns)
+                    if a
+                ]
             )
         x = self._values(rows, by_cell, values, cells.free[first], np.nan_to_num(cells.fixed[first]))
         x = jnp.broadcast_to(x, cells.free[first].shape)[cells.level[cells.shown[0]], *cells.shown[1:]]
@@ -298,9 +322,9 @@ class Linear(Coding):
 
     def _unpaired(self, column: Mapping[str, str | None]) -> dict[str, str | None]:
         """A coefficient's variables as the user's formula has them."""
-        if not self._pairs.keys() & column.keys():
+        if self.cells.parameter.pair is None or not self._pairs.keys() & column.keys():
             return dict(column)
-        name, *both = self.cells.parameter.pair or ()
+        name, *both = self.cells.parameter.pair
         levels = product(*(self.cells.variables[x].levels for x in both))
         own = next(pair for pair in levels if ">".join(pair) == column[name])
         return {key: x for key, x in column.items() if key != name} | dict(zip(both, own, strict=True))

@@ -59,7 +59,8 @@ def _about(fit: Fit, name: str, rows: pd.DataFrame, names: Collection[str]) -> s
     if len(whole) == 1:
         parts = rows[rows["group"].notna()]
         each = [f"{shown(row.group)} {_figure(row, name)}" for row in parts.itertuples()]
-        by_group = f": {', '.join(each)}" * (1 < len(each) <= _MOST_NAMED)
+        by_group = f": {', '.join(each)}" * (len(each) > 1)
+        by_group = f", over all {len(each):,} groups" if len(each) > _MOST_NAMED else by_group
         return f"{subject} is estimated at {_figure(next(whole.itertuples()), name)}{by_group}."
     rows = whole if len(whole) else rows
     if len(rows) <= _MOST_NAMED:

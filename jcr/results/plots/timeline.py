@@ -20,6 +20,7 @@ class Timeline(NamedTuple):
     name: str
     labels: list[str]
     places: np.ndarray
+    limits: tuple[float, float] | None = None  # of the axis, where it must match another's
 
     def at(self, numbers: Any, between: bool = False) -> np.ndarray:
         """Where occasions stand, counting from 1, or the middles of the intervals that they start."""
@@ -42,7 +43,7 @@ class Timeline(NamedTuple):
     def label(self, axes: Axes, room: float) -> None:
         """Name as many occasions as fit along an x axis `room` inches long."""
         margin = max(self.step / 2, np.ptp(self.places) / 40)
-        low, high = self.places[0] - margin, self.places[-1] + margin
+        low, high = self.limits or (self.places[0] - margin, self.places[-1] + margin)
         inches, texts = (self.places - low) * room / (high - low), [shown(x) for x in self.labels]
         across = (max(map(len, texts)) + 2) * _LETTER
         # A reader can fill in numbers, but not names.
@@ -63,7 +64,8 @@ def occasions(result: Any) -> Timeline:
         grain, days = origin["grain"], np.array(origin["days"])
         if not all(re.search(r"\d{4}|\d\D\d|[^\W\d]{3}", x) for x in labels):  # the dates are in a column
             labels = [_date(day, grain) for day in days]
-        return Timeline({"days": "Date", "months": "Month", "years": "Year"}[grain], labels, days)
+        limits = (days[0] - np.ptp(days) / 15, days[-1] + np.ptp(days) / 15) if model.get("periods") else None
+        return Timeline({"days": "Date", "months": "Month", "years": "Year"}[grain], labels, days, limits)
     if model.get("intervals") and not model.get("periods"):
         return _spaced("Occasion", labels, model["intervals"])
     return Timeline("Occasion", labels, np.arange(len(labels)) + 1.0)
@@ -74,8 +76,9 @@ def periods(result: Any) -> Timeline:
     sizes, intervals = result.model["periods"], result.model.get("intervals")
     numbers = [str(k + 1) for k in range(len(sizes))]
     if "days" in result._origin:
-        (name, labels, days), ends = occasions(result), np.cumsum(sizes)
-        return Timeline(name, [labels[i] for i in ends - sizes], (days[ends - sizes] + days[ends - 1]) / 2)
+        (name, labels, days, limits), ends = occasions(result), np.cumsum(sizes)
+        middles = (days[ends - sizes] + days[ends - 1]) / 2
+        return Timeline(name, [labels[i] for i in ends - sizes], middles, limits)
     return _spaced("Primary period", numbers, intervals or [1] * (len(sizes) - 1))
 
 

@@ -44,16 +44,16 @@ def facts(values: Mapping[str, Any], title: str = "") -> Block:
     rows = []
     for name, value in strict(values).items():
         if value is not False and value not in (None, "", [], {}):
-            words = _in_words(value)
+            words = in_words(value)
             rows.append((name, words[:_MOST_CHARACTERS] + " ..." * (len(words) > _MOST_CHARACTERS)))
     return {"kind": "facts", "title": title, "facts": rows} if rows else None
 
 
-def _in_words(value: Any) -> str:
+def in_words(value: Any) -> str:
     if isinstance(value, dict):
-        return "; ".join(f"{name} = {_in_words(x)}" for name, x in value.items())
+        return "; ".join(f"{name} = {in_words(x)}" for name, x in value.items())
     if isinstance(value, list):
-        return ", ".join(f"({_in_words(x)})" if isinstance(x, list | dict) else _in_words(x) for x in value)
+        return ", ".join(f"({in_words(x)})" if isinstance(x, list | dict) else in_words(x) for x in value)
     return "yes" if value is True else f"{value:.6g}" if isinstance(value, float) else label(value)
 
 

@@ -1,4 +1,4 @@
-"""Draw the pictures of the README and docs/plots.md into docs/figures.
+"""Draw the pictures of docs/gallery.md that no tutorial makes into docs/figures.
 
 python experiments/figures.py [--keep DIR]
 """
@@ -12,10 +12,15 @@ from PIL import Image
 import jcr
 
 FOLDER = Path(__file__).resolve().parents[1] / "docs" / "figures"
+STATES = {"occasions": 4, "marked": 150, "states": ["A", "B"], "phi": [0.8, 0.6], "p": 0.5}
+STATES["psi"] = [[0.7, 0.3], [0.1, 0.9]]
+FATES = {"occasions": 8, "marked": [40, 5, 5, 5, 0, 0, 0, 0], "survival": 0.93, "loss": 0.02}
 SLOW = {
     "harvestmen": lambda: jcr.fit(jcr.JollySeber(entry="~time*species"), "harvestmen", seed=1),
     "movement": lambda: jcr.fit("movement", "movement_example", seed=1),
-    "study": lambda: jcr.study("jolly-seber", seed=1),
+    "states": lambda: jcr.fit(jcr.Multistate(p="~1"), jcr.simulate("multistate", **STATES), method="ml"),
+    "fates": lambda: jcr.fit("known-fate", jcr.simulate("known-fate", **FATES), method="ml"),
+    "check": lambda: jcr.check(jcr.CJS(phi="~1"), "birds-example", method="ml"),
 }
 
 
@@ -49,14 +54,11 @@ def main():
     )
     keep = parser.parse_args().keep
     FOLDER.mkdir(exist_ok=True)
-    harvestmen, movement, study = (result(name, keep) for name in SLOW)
+    harvestmen, movement, states, fates, check = (result(name, keep) for name in SLOW)
     size = (5.4, 4)
-    side_by_side(
-        "readme",
-        harvestmen.plot(title="One data set: two species of cave harvestmen", size=(6, 4.6)),
-        study.plot(title="A study: 1,200 simulated data sets", size=(5.4, 4.6)),
-        dpi=140,
-    )
+    side_by_side("open", harvestmen.plot(size=size), harvestmen.plot("estimates", quantity="phi", size=size))
+    side_by_side("fates", states.plot("moves", size=size), fates.plot("survival", size=size))
+    side_by_side("checks", check.plot("expected", size=size), check.plot("bootstrap", size=size))
 
     sunfish = [jcr.fit(jcr.Closed(priors={"p": p}), "sunfish") for p in ("beta(0.5,0.5)", "beta(1,1)")]
     grid = {"p": [f"beta({x},{x})" for x in (0.1, 0.2, 0.5, 1, 2, 5, 10)], "N": ["jeffreys", "poisson(450)"]}

@@ -100,13 +100,18 @@ def _of_counts(
 
 
 def _further(table: pd.DataFrame, c_hat: float) -> pd.DataFrame:
-    """A regression's coefficients and fitted counts have errors too."""
+    """A regression's coefficients and fitted counts have errors too, and so do maps and curves."""
     from scipy.special import erfc
 
     if {"sd", "z", "p_value"} <= set(table):
         z = table["z"] / np.sqrt(c_hat)
         return table.assign(sd=table["sd"] * np.sqrt(c_hat), z=z, p_value=erfc(z.abs() / np.sqrt(2)))
-    if {"fitted", "lower", "upper"} <= set(table):
-        factor = (table["upper"] / table["fitted"]) ** np.sqrt(c_hat)
-        return table.assign(lower=table["fitted"] / factor, upper=table["fitted"] * factor)
-    return table
+    centre = next((name for name in ("fitted", "density", "estimate") if name in table), None)
+    if centre is None or not {"lower", "upper"} <= set(table):
+        return table
+    link = LINKS["cloglog" if "distance" in table else "log"]  # a chance of detection, or a count
+    with np.errstate(all="ignore"):
+        middle, *ends = (link.linear(table[name].to_numpy(float)) for name in (centre, "lower", "upper"))
+        wider = (link.value(middle + np.sqrt(c_hat) * (end - middle)) for end in ends)
+        limits = dict(zip(("lower", "upper"), wider, strict=True))
+    return table.assign(**{name: np.where(np.isnan(x), table[name], x) for name, x in limits.items()})

@@ -67,6 +67,8 @@ def noun(name: str, beside: Collection[str] = ()) -> str | None:
     """Such as "Recovery probability". What N counts depends on the quantities that it stands `beside`."""
     if name == "N" and "entry" in beside:
         return "Superpopulation"
+    if name == "N" and "effective_area" in beside:
+        return "Animals on the mask"
     if name == "N" and "N_t" in beside:  # from a regression, which knows nothing of those never present
         return "Extrapolated total"
     if name == "density" and "entry" in beside:

@@ -77,3 +77,9 @@ def test_other_limits_widen_but_never_pass_the_animals_seen(row):
     wider = overdispersed(counts(*row), 4).summary().iloc[0]
     assert 60 <= wider["lower"] <= row[2]
     assert np.isnan(wider["upper"]) if np.isnan(row[3]) else wider["upper"] >= row[0] + 2 * (row[3] - row[0])
+
+
+def test_further_tables_widen_on_the_log_scale():
+    table = pd.DataFrame({"density": [10.0, 0], "lower": [5.0, 0], "upper": [20.0, 0]})
+    fit = replace(counts(100.0, 15.0, 80, 140), tables={"surface": table})
+    np.testing.assert_allclose(overdispersed(fit, 4).tables["surface"], [[10, 2.5, 40], [0, 0, 0]])

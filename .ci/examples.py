@@ -1,4 +1,7 @@
-"""Run the manual's examples: each page's ```python blocks, in order, in an empty folder."""
+"""Run the manual's examples: each page's ```python blocks, in order, in an empty folder.
+
+The tutorials are left to notebooks.py, which runs them as notebooks.
+"""
 
 import re
 import subprocess

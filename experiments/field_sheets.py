@@ -74,7 +74,9 @@ def lizards(random):
         rows += [(date, random.choice(names[:56]), "none", "toad") for _ in range(random.poisson(1.5))]
     pits = pd.DataFrame({"Pit": names, "Easting": 431200 + traps[:, 0], "Northing": 5612400 + traps[:, 1]})
     return {
-        "lizards": pd.DataFrame(rows, columns=["Date", "Pit", "Mark", "Species"]).sort_values(["Date", "Pit"]),
+        "lizards": pd.DataFrame(rows, columns=["Date", "Pit", "Mark", "Species"]).sort_values(
+            ["Date", "Pit"]
+        ),
         "pitfalls": pits.assign(usage=["".join(map(str, x)) for x in usage]),
     }
 

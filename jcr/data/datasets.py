@@ -26,7 +26,8 @@ __all__ = [
 ]
 
 _FOLDER = Path(__file__).parent / "bundled"
-_SHEETS = ("mice.csv", "birds.csv", "winters.csv", "scr_example.csv", "scr_example_traps.csv")
+_SHEETS: tuple[str, ...] = ("mice.csv", "birds.csv", "winters.csv", "lizards.csv", "pitfalls.csv")
+_SHEETS += ("scr_example.csv", "scr_example_traps.csv")
 _NAMES = {"birds": "birds-example"}
 _Data = TypeVar("_Data", Captures, Counts)
 

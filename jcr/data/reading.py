@@ -99,29 +99,30 @@ def read(
     an InputError names the option that settles it. Whatever was left out or merged is in the result's
     `notes`, and is raised as a ResultWarning.
 
-    form: "histories", "matrix", "records", "counts", "inp", "live-dead", "removal" or "multistate".
-    columns: role -> your column, as {"id": "ring"}; "" for none. A matrix's "occasions" is a list or "c1:c6".
-        An id, a date or an occasion may be made of several columns, as "species+tag".
-    sheet: a workbook's sheet, by name or by number from 1.
-    encoding: of a text file without a byte-order mark.
-    decimal: "." or ",", where a number such as 1,234 leaves it open.
-    date_order: "dmy", "mdy" or "ymd", where a date such as 01/02/2024 leaves it open.
-    pad: the number of occasions, to restore leading zeros that a spreadsheet dropped.
-    letters: characters besides 1 that mean a capture, as "AB".
-    sites: a table with `site`, and optionally `sampled`, `start`, `end`, `area` and covariates.
-    occasions: a table with a row for each occasion, and optionally `occasion`, `sampled` and covariates.
-    inp_groups, inp_covariates: the names of the numbers after each history in a MARK file.
-    where: conditions that rows must meet, as ["species=DM,DO", "year>=2005"]. They are never run as code.
-    values: those that mean yes for "lost" or "caught", as {"lost": ["dead"]}. For any other column, the
-        spellings to read as the first, as {"sex": ["female", "F"]}.
-    unmarked: tags that identify nobody. Their rows are left out.
-    missing: further values that mean a blank, as [-999, "U"]. With none, NA among words is a value.
-    per_animal: column -> "first", "last", "mean" or "most", for an animal whose records differ.
-    pool: "week", "month", "year", or "gap=3" for a new occasion after more than 3 days.
-    traps: the detectors, for `scr`: secr's file, or a table with `trap`, `x` and `y` (or `longitude` and
-        `latitude`), and optionally `usage1`, `usage2`, ... and covariates. The data are then detections.
-    mask: the habitat round them: points on a grid, or GeoJSON polygons.
-    covariates: the names of the columns after the detector in secr's file of captures.
+    Args:
+        form: "histories", "matrix", "records", "counts", "inp", "live-dead", "removal" or "multistate".
+        columns: role -> your column, as {"id": "ring"}; "" for none. A matrix's "occasions" is a list or
+            "c1:c6". An id, a date or an occasion may be made of several columns, as "species+tag".
+        sheet: a workbook's sheet, by name or by number from 1.
+        encoding: of a text file without a byte-order mark.
+        decimal: "." or ",", where a number such as 1,234 leaves it open.
+        date_order: "dmy", "mdy" or "ymd", where a date such as 01/02/2024 leaves it open.
+        pad: the number of occasions, to restore leading zeros that a spreadsheet dropped.
+        letters: characters besides 1 that mean a capture, as "AB".
+        sites: a table with `site`, and optionally `sampled`, `start`, `end`, `area` and covariates.
+        occasions: a table with a row for each occasion, and optionally `occasion`, `sampled` and covariates.
+        inp_groups, inp_covariates: the names of the numbers after each history in a MARK file.
+        where: conditions that rows must meet, as ["species=DM,DO", "year>=2005"]. They are never run as code.
+        values: those that mean yes for "lost" or "caught", as {"lost": ["dead"]}. For any other column, the
+            spellings to read as the first, as {"sex": ["female", "F"]}.
+        unmarked: tags that identify nobody. Their rows are left out.
+        missing: further values that mean a blank, as [-999, "U"]. With none, NA among words is a value.
+        per_animal: column -> "first", "last", "mean" or "most", for an animal whose records differ.
+        pool: "week", "month", "year", or "gap=3" for a new occasion after more than 3 days.
+        traps: the detectors, for `scr`: secr's file, or a table with `trap`, `x` and `y` (or `longitude` and
+            `latitude`), and optionally `usage1`, `usage2`, ... and covariates. The data are then detections.
+        mask: the habitat round them: points on a grid, or GeoJSON polygons.
+        covariates: the names of the columns after the detector in secr's file of captures.
     """
     given = {name: value for name, value in locals().items() if value is not None and name != "source"}
     data = read_quietly(source, **given)

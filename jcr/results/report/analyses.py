@@ -30,7 +30,10 @@ _GROUPS = "A blank group is the total of a count, or a parameter that the groups
 
 def of_fit(fit: Fit) -> Page:
     main, *others = kinds = list(kinds_of(fit)[1])
-    if "surface" in others and fit.tables["surface"].groupby("group", dropna=False)["density"].nunique().max() == 1:
+    if (
+        "surface" in others
+        and fit.tables["surface"].groupby("group", dropna=False)["density"].nunique().max() == 1
+    ):
         others.remove("surface")  # a level density makes a map of one colour
     further = [
         blocks.table(x, files.table_file(name), name.replace("_", " ").capitalize())
@@ -115,7 +118,11 @@ def of_check(check: Check) -> Page:
 
 
 def _size(data: Mapping[str, Any]) -> str:
-    where = f" at {counted(data['sites'], 'detector' if 'detections' in data else 'site')}" if data.get("sites") else ""
+    where = (
+        f" at {counted(data['sites'], 'detector' if 'detections' in data else 'site')}"
+        if data.get("sites")
+        else ""
+    )
     return f"{counted(data['animals'], 'animal')} on {counted(data['occasions'], 'occasion')}{where}."
 
 

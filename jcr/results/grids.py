@@ -15,6 +15,11 @@ Predictor = Mapping[str, Any]  # see `prediction`
 MOST_ROWS = 100_000
 
 
+def is_over_time(predictor: Predictor) -> bool:
+    """Whether it is of shares that add up to 1 over the occasions, so that none can be predicted alone."""
+    return predictor["link"] == "multinomial" and "moves" not in predictor
+
+
 def numbers(predictors: Sequence[Predictor]) -> dict[str, tuple[float, float]]:
     """The variables that have slopes, and the range of each in the data."""
     return {name: tuple(span) for x in predictors for name, span in x["spans"].items() if span}
@@ -38,7 +43,7 @@ def grid(predictors: Sequence[Predictor], given: Mapping[str, Any], parameter: s
     chosen = usual | {name: list(x) if pd.api.types.is_list_like(x) else [x] for name, x in given.items()}
 
     parts = []
-    shares = any(x["link"] == "multinomial" for x in predictors)
+    shares = any(map(is_over_time, predictors))
     if clocks and (shares or chosen.keys() & set(clocks)):
         parts.append(_occasions(predictors, clocks, chosen, given, parameter))
     placed = {name for part in parts for name in part}

@@ -23,9 +23,7 @@ def sloped(fits: Weighted) -> list[str]:
     shared = [name for name in fits[0][0]._predictors if all(name in fit._predictors for fit, _ in fits)]
     every = {name: predictors_of(fits, name) for name in shared}
     found = [
-        name
-        for name, own in every.items()
-        if grids.numbers(own) and all(x["link"] != "multinomial" for x in own)
+        name for name, own in every.items() if grids.numbers(own) and not any(map(grids.is_over_time, own))
     ]
     return sorted(found, key=lambda name: name not in ("phi", "survival", "density"))
 
@@ -39,6 +37,7 @@ def _without_random_effects(predictor: grids.Predictor) -> grids.Predictor:
         for key in ("columns", "quantities")
     }
     used = {name for column in kept["columns"] for name in column}
+    used.update((predictor.get("moves") or {}).get("names", ()))
     return {**predictor, **kept, "levels": {k: x for k, x in predictor["levels"].items() if k in used}}
 
 
@@ -83,7 +82,8 @@ def curves(
         axes.fill_between(
             own[along], own["lower"], own["upper"], color=look["color"], alpha=0.18, linewidth=0
         )
-        handles[name] = axes.plot(own[along], own["estimate"], **look | {"marker": "", "linewidth": 1.8})[0]
+        look |= {"marker": "", "linewidth": 1.8}
+        handles[name] = axes.plot(own[along], own["estimate"], **look)[0]
         axes.margins(x=0)
     fit = fits[0][0]
     canvas.name_axes(made, shown(along) + (f" ({unit})" if unit else ""), rows.axis_name(fit, parameter))

@@ -149,7 +149,7 @@ def as_fit(problem: Problem, estimate: Estimate, data: Any, seed: int, asked: Ma
         _names=[(quantity.name, quantity.index) for quantity in estimator.quantities],
         _links=[quantity.link for quantity in estimator.quantities],
         _covariance_root=review.covariance_root,
-        _draws=estimate.draws,
+        _draws=None if estimate.draws is None else np.asarray(estimate.draws),
         _predictors=with_design(review.predictors, estimator),
         _floors=review.floors,
         _pointwise=review.pointwise,

@@ -87,7 +87,7 @@ class Check(Result):
                 else f"Data simulated from the fit resemble the real ones in all {len(table)} features "
                 "checked."
             )
-        return " ".join(found) or "No check could be made on these data."
+        return " ".join(found) or "No test could be made, and nothing was simulated."
 
     def _title(self) -> str:
         animals, occasions = (

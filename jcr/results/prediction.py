@@ -12,6 +12,8 @@ A predictor is plain data, so that it survives saving:
     mass        for "multinomial", what fixed shares leave, if there are any
     centres     {number: its mean}; this and the next two are not in format 1
     timetable   {variable of occasions: its value on each}
+    moves       for shares among states, the `names` of where from and where to, and tables of which moves
+                are `free` and which `fixed`; or None if those tables change with time or group
     clocks      those variables that number the occasions, such as time
 """
 
@@ -30,7 +32,7 @@ from jcr.results import weighting
 from jcr.results.grids import Predictor, grid
 
 _FIELDS = ["estimate", "median", "sd", "lower", "upper"]
-_AT_ONCE = 1000  # rows, each with every draw
+_AT_ONCE = 200  # rows, each with every draw
 _EDGE = 1e-3  # an estimate with no error is at a boundary if it is this near 0 or 1, and else confounded
 
 Weighted = Sequence[tuple[Any, float]]  # fits, each with its weight
@@ -108,10 +110,7 @@ def _of_one(
     fit: Any, predictor: Predictor, parameter: str, values: Mapping[str, np.ndarray], count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """(rows, fields), and which rows only show where the search stopped."""
-    matrix, rows = np.ones((count, len(predictor["columns"]))), _summary_rows(fit, predictor)
-    for j, column in enumerate(predictor["columns"]):
-        for name, level in column.items():
-            matrix[:, j] *= values[name] if level is None else values[name] == level
+    matrix, rows = _design(predictor, values, count), _summary_rows(fit, predictor)
     if predictor["link"] == "cells":
         if not matrix.any(axis=1).all():
             row = np.argmin(matrix.any(axis=1)) + 1
@@ -120,13 +119,52 @@ def _of_one(
         return fit._table[_FIELDS].to_numpy()[rows], fit._confounded()[rows]
     result = np.empty((count, len(_FIELDS)))
     for part in _parts(values, count, predictor):
-        if fit._draws is None:
+        if "moves" in predictor:
+            result[part] = _of_moves(fit, predictor, parameter, {name: x[part] for name, x in values.items()})
+        elif fit._draws is None:
             point = fit._table["estimate"].to_numpy()[rows]
             result[part] = _from_point(matrix[part], point, predictor, fit.settings["level"])
         else:
             draws = _inverse(fit._draws[..., rows].reshape(-1, len(rows)) @ matrix[part].T, predictor)
             result[part] = _from_draws(np.sort(draws, axis=0), fit.settings)
     return result, np.isnan(result[:, 2]) & (np.minimum(result[:, 0], abs(1 - result[:, 0])) > _EDGE)
+
+
+def _design(predictor: Predictor, values: Mapping[str, Any], count: int) -> np.ndarray:
+    matrix = np.ones((count, len(predictor["columns"])))
+    for j, column in enumerate(predictor["columns"]):
+        for name, level in column.items():
+            matrix[:, j] *= values[name] if level is None else values[name] == level
+    return matrix
+
+
+def _of_moves(fit: Any, predictor: Predictor, parameter: str, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Each row's move is one share among all those from its state, which are measured against staying."""
+    if (moves := predictor["moves"]) is None:
+        raise InputError(
+            f"The fixed values of {parameter} differ by time or group, so it cannot be predicted."
+        )
+    states, coefficients = predictor["levels"][moves["names"][1]], _summary_rows(fit, predictor)
+    start, end = (np.array([states.index(x) for x in values[name]]) for name in moves["names"])
+    row, free, fixed = np.arange(len(start)), np.array(moves["free"])[start], np.array(moves["fixed"])[start]
+    matrix = np.stack(
+        [_design(predictor, {**values, moves["names"][1]: x}, len(row)) for x in states], axis=1
+    )
+    matrix[row, start] = 0
+
+    def solved(coefficient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Along any leading axis: each free move's share of those, and the chance of the row's own."""
+        linear = np.where(free, np.tensordot(coefficient, matrix, (-1, -1)), -1e30)
+        shares = np.exp(linear - np.logaddexp.reduce(linear, axis=-1, keepdims=True)) * free
+        return shares, shares[..., row, end] * (1 - fixed.sum(axis=1)) + fixed[row, end]
+
+    if fit._draws is not None:
+        draws = solved(fit._draws[..., coefficients].reshape(-1, len(coefficients)))[1]
+        return _from_draws(np.sort(draws, axis=0), fit.settings)
+    shares, value = solved(fit._table["estimate"].to_numpy()[coefficients])
+    slopes = matrix[row, end] - np.einsum("rs,rsc->rc", shares, matrix)  # of the log of the chance
+    slopes *= (free[row, end] / np.maximum(1 - value, 1e-300))[:, None]
+    return _delta(value, slopes, predictor, fit.settings["level"])
 
 
 def _read(
@@ -158,7 +196,7 @@ def _read(
 
 def _parts(values: Mapping[str, np.ndarray], rows: int, predictor: Predictor) -> list[np.ndarray]:
     """Rows to work on together. Shares depend on each other, so there a part is one group's occasions."""
-    if predictor["link"] != "multinomial":
+    if predictor["link"] != "multinomial" or "moves" in predictor:
         return np.array_split(np.arange(rows), -(-rows // _AT_ONCE))
     others = [x for name, x in values.items() if name not in predictor["by_occasion"]]
     parts = list(pd.Series(range(rows)).groupby(others or np.zeros(rows)).indices.values())
@@ -189,10 +227,14 @@ def _from_draws(ordered: np.ndarray, settings: Mapping[str, Any]) -> np.ndarray:
 
 
 def _from_point(matrix: np.ndarray, point: np.ndarray, predictor: Predictor, level: float) -> np.ndarray:
-    """The delta method, with limits that are symmetric on the scale of the link."""
     value = _inverse(matrix @ point, predictor)
     if predictor["link"] == "multinomial":  # the slope of each share's own logit
         matrix = (matrix - value / predictor.get("mass", 1) @ matrix) / (1 - value[:, None])
+    return _delta(value, matrix, predictor, level)
+
+
+def _delta(value: np.ndarray, matrix: np.ndarray, predictor: Predictor, level: float) -> np.ndarray:
+    """The delta method, from each value's slopes on the scale of the link, where its limits are symmetric."""
     variance = np.sum(matrix @ np.asarray(predictor["covariance"], float) * matrix, axis=1)
     loose = np.sum(matrix @ np.asarray(predictor["flat"], float) * matrix, axis=1) > 1e-4
     se = np.where(loose, np.nan, np.sqrt(np.maximum(variance, 0)))

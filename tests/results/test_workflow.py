@@ -252,3 +252,18 @@ def test_a_pilot_that_cannot_serve_says_what_to_do(run, fits):
     jcr.fit("schnabel", "sunfish").save("size")
     assert "--guess N_t=" in run("plan jolly-seber --pilot survival --within 0.2", status=2)
     assert "--guess p=" in run("plan jolly-seber --pilot size --within 0.2", status=2)
+
+
+def test_predicted_moves_are_those_of_the_fit():
+    """The table's come from the model in JAX, and the predictions from its saved coefficients in NumPy."""
+    random = np.random.default_rng(0)
+    histories = ["".join(x) for x in random.choice(list("0ABC"), (300, 3), p=[0.4, 0.3, 0.2, 0.1])]
+    model = jcr.Multistate(phi="~1", p="~1", psi="~state:to+trend", fix={"psi[A,C]": 0.1, "p": 0.6})
+    fit = jcr.fit(model, pd.DataFrame({"ch": histories}), method="ml")
+    found = fit.predict("psi", grid([fit._predictors["psi"]], {"time": [1, 2]}, "psi"))
+    table = fit.summary().set_index("quantity")
+    wanted = table.loc[[f"psi[{row.state},{row.to},{row.time}]" for row in found.itertuples()]]
+    assert len(found) == 18
+    for column in ("estimate", "sd", "lower", "upper"):
+        np.testing.assert_allclose(found[column], wanted[column], atol=1e-6)
+    assert len(fit.plot("covariate", quantity="psi", at={"state": "B"}).axes[0].lines) == 3

@@ -62,21 +62,23 @@ def _opened(data: Mapping[str, Any], model: Mapping[str, Any], how: str) -> Para
 
 def _structure(text: Paragraph, model: Mapping[str, Any]) -> None:
     formulas = {name: x for name, x in model.items() if isinstance(x, str) and x.startswith("~")}
-    each = [
-        f"{noun(name) or name} {f'({name}) ' * bool(noun(name))}".lower() + _formula(x)
-        for name, x in formulas.items()
-    ]
+    each = [f"{_named(name)} {_formula(x)}" for name, x in formulas.items()]
     text.say(f"In the model, {joined(each)}" * bool(each))
     for option, verb in (("fix", "We fixed {}"), ("link", "The links were {}")):
         pairs = [f"{name} = {label(x)}" for name, x in model.get(option, {}).items()]
         text.say(verb.format(joined(pairs)) * bool(pairs))
     told = {"model", "priors", "fix", "link", "intervals", "conditional", *formulas}
     others = [
-        name if x is True else f"{name} = {label(x)}"
+        name if x is True else f"{name} = {blocks.in_words(x)}"
         for name, x in model.items()
         if name not in told and x is not False
     ]
     text.say(f"Its other settings were {joined(others)}" * bool(others))
+
+
+def _named(name: str) -> str:
+    words = (noun(name) or name).lower()
+    return name if words == name.lower() else f"{words} ({name})"
 
 
 def _formula(formula: str) -> str:
@@ -86,7 +88,7 @@ def _formula(formula: str) -> str:
 def _estimation(text: Paragraph, fit: Fit) -> None:
     settings, names = fit.settings, {name for name, _ in fit._names}
     if fit.data.get("by") and "N" in names:
-        text.say(f"Each group by {joined(fit.data['by'])} had its own number of animals")
+        text.say(f"The number of animals was estimated for each {joined(fit.data['by'])}")
     text.say(about_rates(fit, names))
     if settings["method"] == "ml":
         text.say("Parameters were estimated by maximum likelihood")
@@ -99,6 +101,8 @@ def _estimation(text: Paragraph, fit: Fit) -> None:
         )
     elif fit.priors:
         text.say("The posterior was computed exactly, without simulation")
+    elif settings["method"] != "exact":
+        text.say(f"The estimator was {settings['method']}")
     if fit.c_hat is not None:
         text.say(
             f"Variances were multiplied by an overdispersion factor, c-hat, of {fit.c_hat:.3g}",
@@ -114,6 +118,9 @@ def _of_one(text: Paragraph, fit: Fit) -> None:
         ess, r_hat = fit._table["ess"].min(), fit._table["r_hat"].max()
         text.say(f"The least effective sample size was {ess:,.0f}, and the greatest R-hat {r_hat:.3f}")
     centre = "posterior means" if fit.priors and "loss" not in fit.model else "estimates"
+    centre += ", or medians where there is no mean," * bool(
+        (fit._table["estimate"].isna() & fit._table["median"].notna()).any()
+    )
     text.say(f"We report {centre} with {interval_name(fit.settings)}s")
     text.say(reference_values(fit))
 

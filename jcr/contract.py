@@ -235,6 +235,8 @@ class Family:
             scale of the links, as an exact sum's is. It has no WAIC, so animals that are alike are pooled.
         repeats: Animals often share a history, so that the deviance can measure fit. If not, a fit by
             maximum likelihood is checked by the `features`.
+        rough: For a likelihood that is costly to evaluate, the evidence of a cheap one that is like it.
+            Maximum likelihood then saves on evaluations, and fits no model through a wider one.
         at_once: The draws whose counts may be in memory together.
     """
 
@@ -265,6 +267,7 @@ class Family:
     identified: bool = False
     given_seen: bool = False
     repeats: bool = True
+    rough: Callable[[Evidence], Evidence] | None = None
     at_once: int | None = None
 
 

@@ -29,7 +29,9 @@ def summit(
     wider = max(1, near / float(jnp.finfo(start.dtype).eps) ** (1 / 3))
     axes = jnp.where(attempt == 0, wider * vectors / jnp.sqrt(1 + jnp.abs(values)), jnp.eye(start.size))
     scale = jnp.where(attempt == 0, wider**2, 1)
-    found = optimise.maximise(lambda u: objective(start + axes @ u) / scale, 0 * start, evaluations, quick=True)
+    found = optimise.maximise(
+        lambda u: objective(start + axes @ u) / scale, 0 * start, evaluations, quick=True
+    )
 
     point = start + axes @ found.point
     slope, hessian = _derivatives(objective, point)

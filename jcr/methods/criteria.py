@@ -18,6 +18,7 @@ from jcr.inference import batches, criteria
 _MOST_NUMBERS = 5_000_000  # held at once
 _MOST_KEPT = 10_000_000  # draws × units, unless that leaves too few draws
 _FEWEST_DRAWS = 200
+_COSTLY_DRAWS = 1000  # enough to give DIC to about 0.2
 _UNITS_AT_ONCE = 32  # draws
 
 
@@ -65,9 +66,10 @@ def prepare(bound: Bound, evidence: Evidence, values: Values) -> tuple[Array, Ar
 
         each, at_centre = each_and_all(_centre(bound, values))
         room, most = _MOST_KEPT // each.size, min(most, _UNITS_AT_ONCE, family.at_once or most)
+        room = room if family.rough is None else min(room, _COSTLY_DRAWS)
         some = _thinned(bound, values, room)
         each, whole = batches.each(each_and_all, some, most)
-        if some is not values:
+        if some is not values and family.rough is None:
             whole = batches.each(lambda x: each_and_all(x)[1], values, most)
         return whole.mean(), at_centre, each.reshape(len(each), -1), room
 

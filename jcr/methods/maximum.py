@@ -23,9 +23,11 @@ from jcr.inference import optimise
 from jcr.inference.profile import profile_limits
 from jcr.inference.summary import without_chains
 from jcr.methods.base import Method
+from jcr.methods.costly import summit
 from jcr.status import Status
 
 _EVALUATIONS = 600
+_NEAR = (1e-4, 0.02)  # standard errors from a costly maximum, where a fit and a study take its curvature
 _LOG_UNSEEN = (np.log(1e-4), np.log(1e11))  # a profile that passes these has reached n, or has no end
 
 
@@ -130,8 +132,14 @@ class MaximumLikelihood(Method):
         bound, family, study = self.bound, self.bound.family, self.settings.study
         objective = partial(self.objective, statistics)
 
-        top = self.maximise(statistics, _EVALUATIONS * 10**attempt)
-        curved, counts = optimise.curvature(objective, top.point), self.expected(statistics, top.point)
+        evaluations = _EVALUATIONS * 10**attempt
+        if family.rough is not None:
+            rough, start = partial(self.objective, family.rough(statistics)), self.starts(statistics)[0]
+            top, curved = summit(objective, rough, start, _NEAR[study], attempt, evaluations)
+        else:
+            top = self.maximise(statistics, evaluations)
+            curved = optimise.curvature(objective, top.point)
+        counts = self.expected(statistics, top.point)
         # What may stop at a boundary is the number never seen, and not the count that includes it.
         known, least = (self._of_counts(_field(counts, name)) for name in ("known", "least"))
         slopes, value = jax.jacfwd(lambda x: (self.outputs(statistics, x),) * 2, has_aux=True)(top.point)

@@ -127,7 +127,7 @@ def through_one_program(
     varied = [
         name for name in formulas if any(x.choices.formulas.get(name) != formulas[name] for x in bounds)
     ]
-    if first.bound.family.identified or first.model.fix or first.model.link:
+    if first.bound.family.identified or first.bound.family.rough or first.model.fix or first.model.link:
         return alone
 
     def crossing(name: str) -> str:

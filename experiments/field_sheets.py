@@ -58,7 +58,7 @@ def birds(random):
 
 
 def lizards(random):
-    """Sixty a hectare round 64 pitfalls, with g0 0.15 and sigma 8 m. Row H was flooded on two of seven days."""
+    """Sixty a hectare round 64 pitfalls, with g0 0.15 and sigma 8 m. Row H was flooded on two days."""
     names = [f"{row}{column}" for row in "ABCDEFGH" for column in range(1, 9)]
     traps = 10.0 * np.indices((8, 8)).reshape(2, -1).T[:, ::-1]
     usage = np.ones((64, 7), int)

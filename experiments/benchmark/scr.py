@@ -2,9 +2,10 @@
 
     python experiments/benchmark/scr.py [--replicates 20] [--iterations 2500] [--out FILE]
 
-Each program simulates and fits 8 × 8 detectors 30 m apart on 5 occasions, with a density of 5, g0 0.2 and sigma
-25, on one 32 × 32 mask. Every fit has standard errors. Times are the process's CPU seconds in float64, without
-compiling. secr starts from the truth, and jcr from the data. A program that is not installed has no row.
+Each program simulates and fits 8 × 8 detectors 30 m apart on 5 occasions, with a density of 5, g0 0.2 and
+sigma 25, on one 32 × 32 mask. Every fit has standard errors. Times are the process's CPU seconds in float64,
+without compiling. secr starts from the truth, and jcr from the data. A program that is not installed has no
+row.
 """
 
 import argparse
@@ -33,7 +34,8 @@ for (setting in list(c("proximity", 100), c("multi", NA), c("multi", 100))) {
   details <- if (is.na(setting[2])) list() else list(maxdistance = as.numeric(setting[2]))
   one <- function(seed) {
     set.seed(seed)
-    made <- sim.capthist(grid, popn = list(D = 5, buffer = 100), detectpar = list(g0 = 0.2, sigma = 25), noccasions = 5)
+    made <- sim.capthist(grid, popn = list(D = 5, buffer = 100), detectpar = list(g0 = 0.2, sigma = 25),
+                         noccasions = 5)
     fit <- secr.fit(made, mask = mask, start = c(log(5), qlogis(0.2), log(25)), details = details, ncores = 1,
                     verify = FALSE, biasLimit = NA, trace = FALSE)
     unlist(predict(fit)["D", c("estimate", "SE.estimate")])
@@ -41,7 +43,8 @@ for (setting in list(c("proximity", 100), c("multi", NA), c("multi", 100))) {
   one(0)
   started <- cpu()
   found <- rowMeans(sapply(seq_len(REPLICATES), one))
-  cat(setting[1], if (is.na(setting[2])) "secr" else "secr maxdistance", REPLICATES, cpu() - started, found, sep = ",")
+  cat(setting[1], if (is.na(setting[2])) "secr" else "secr maxdistance", REPLICATES,
+      cpu() - started, found, sep = ",")
   cat("\\n")
 }
 """
@@ -65,7 +68,8 @@ load <- function(name) as.matrix(read.table(name))
 y <- load("y"); cpu <- function() sum(proc.time()[1:2])
 inits <- list(real = c(load("real")), centre = load("centre"), g0 = 0.2, sigma = 25, psi = 0.5,
               .RNG.name = "base::Mersenne-Twister", .RNG.seed = 1)
-model <- jags.model("model", list(y = y, traps = load("traps"), M = nrow(y)), inits, n.adapt = 0, quiet = TRUE)
+model <- jags.model("model", list(y = y, traps = load("traps"), M = nrow(y)), inits, n.adapt = 0,
+                    quiet = TRUE)
 started <- cpu()
 invisible(adapt(model, ITERATIONS %/% 10, end.adaptation = TRUE, progress.bar = "none"))
 draws <- jags.samples(model, c("N", "sigma"), ITERATIONS, progress.bar = "none")

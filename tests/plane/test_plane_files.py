@@ -68,6 +68,14 @@ def test_one_workbook_can_hold_the_records_and_the_traps(tmp_path):
     assert same(read(path, traps=path), read(RECORDS, traps=TRAPS))
 
 
+def test_a_condition_holds_for_the_traps_too_unless_it_is_about_animals():
+    traps = TRAPS.rename(columns={"trap": "id"}).assign(id=["1.0", "02", "3", "4"], grid=list("nnss"))
+    sheet = RECORDS.assign(trap=RECORDS["trap"].map("_ABCD".index), id=RECORDS["id"].map("_abcde".index))
+    sheet["grid"] = np.where(sheet["trap"] < 3, "n", "s")
+    assert read(sheet, traps=traps, where="grid=n")._detections.survey.traps.names == ("1.0", "02")
+    assert read(sheet, traps=traps, where="id!=3").describe()["sites"] == 4
+
+
 def test_the_order_of_rows_changes_nothing():
     first = prepared(jcr.SCR(), read(RECORDS, traps=TRAPS, mask=MASK))
     second = prepared(

@@ -1,5 +1,6 @@
 """Records of detections: who, when, and at which detector."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -226,11 +227,15 @@ def _locate(roles: Roles, when: Timetable, listed: TrapList) -> np.ndarray:
 
 
 def _index(column: Column, names: list[str]) -> list[int]:
-    """A spreadsheet may have turned detector 01 into 1 in one of the two files."""
+    """A spreadsheet may have turned detector 01 into 1, or 1 into 1.0, in one of the two files."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"^0+|(?<=\d)[.,]0$", "", name.casefold())
+
     exact = {name: k for k, name in enumerate(names)}
-    loose = {name.casefold().lstrip("0"): k for name, k in exact.items()}
+    loose = {plain(name): k for name, k in exact.items()}
     loose = loose if len(loose) == len(exact) else {}
-    return [exact.get(name, loose.get(name.casefold().lstrip("0"), -1)) for name in column.values]
+    return [exact.get(name, loose.get(plain(name), -1)) for name in column.values]
 
 
 def _check_set(table: Table, tags: Column, when: Timetable, trap: np.ndarray, traps: Traps) -> None:

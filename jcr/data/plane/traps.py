@@ -9,7 +9,7 @@ import pandas as pd
 from jcr.data import limits
 from jcr.data.files.grid import Grid
 from jcr.data.files.table import Column, Table
-from jcr.data.forms.roles import Roles, key, named
+from jcr.data.forms.roles import NAMES, Roles, key, named
 from jcr.data.forms.series import families
 from jcr.data.forms.values import answer, covariate, flags, numbers, require
 from jcr.data.options import Options
@@ -46,7 +46,8 @@ def read_traps(opened: Grid | str, options: Options) -> TrapList:
     table = by_own_names(table, (*PLACES, "session"))
     table = with_blanks(table) if options.missing else table
     limits.within(len(table), limits.SITES, "detectors")
-    for condition in options.where:
+    of_records = {*NAMES["id"], *NAMES["date"]}  # in this file, such a column would mean something else
+    for condition in (x for x in options.where if key(x.column) not in of_records):
         for name in named(condition.column, table.names)[:1]:
             keep = meets(condition, table[name].quiet())
             refuse_none(condition, table[name], keep)

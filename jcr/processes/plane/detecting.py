@@ -60,7 +60,7 @@ class Detecting:
         return over_mask(use, setting, ground, counts.terms, counts.effort, *how)
 
     def rough(self, evidence: Evidence) -> Evidence:
-        """The same data on part of the mask. Steps of the golden ratio keep its points from forming stripes."""
+        """The same data on part of the mask. Steps of the golden ratio keep that from being stripes."""
         count = len(evidence.counts.ground.area)
         some = np.flatnonzero(np.arange(count) * _GOLDEN % 1 < max(_ROUGH, _FEWEST_POINTS / count))
         return evidence._replace(counts=evidence.counts._replace(some=some))

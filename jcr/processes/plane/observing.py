@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from jcr.core.layout import Layout, Sample
-from jcr.data import limits
 from jcr.data.captures import Captures
 from jcr.data.plane.masks import ACROSS, box_of, make_mask
 from jcr.data.plane.survey import SESSION, Detections, Mask, Outline
@@ -18,8 +17,8 @@ from jcr.errors import InputError
 _BUFFER = (
     5  # spreads of an animal's detections. They understate sigma a little, and 4 sigma is the usual rule
 )
-_STEP = 0.7  # of a spread
-_USUAL_POINTS = 20_000
+_STEP = 0.4  # of a spread
+_USUAL_POINTS = 20_000  # the most that a default spacing lays
 _MOST_CELLS = 50_000_000  # animals × occasions × detectors
 
 
@@ -46,14 +45,11 @@ def usual_mask(found: Detections, buffer: float | None, spacing: float | None) -
     spread = max(found.spread(), traps.spacing / 4)
     buffer = None if habitat is not None else _rounded(_BUFFER * spread)
     sides = np.diff(box_of(traps.xy, habitat, buffer), axis=0)[0]
-    fine = max(min(sides.max() / ACROSS, _STEP * spread), math.sqrt(sides.prod() / limits.POINTS) * 1.1)
-    return {"buffer": buffer, "spacing": spacing or _rounded(max(fine, _coarsest(traps.xy, buffer, sides)))}
-
-
-def _coarsest(traps: np.ndarray, buffer: float | None, sides: np.ndarray) -> float:
-    """The spacing that keeps a mask to the usual number of points."""
-    area = sides.prod() if buffer is None else min(sides.prod(), len(traps) * math.pi * buffer**2)
-    return math.sqrt(area / _USUAL_POINTS)
+    fine = (
+        _STEP * spread if habitat is None else min(_STEP * spread, sides.max() / ACROSS)
+    )  # to follow an edge
+    area = sides.prod() if buffer is None else min(sides.prod(), len(traps.xy) * math.pi * buffer**2)
+    return {"buffer": buffer, "spacing": spacing or _rounded(max(fine, math.sqrt(area / _USUAL_POINTS)))}
 
 
 def _rounded(x: float) -> float:

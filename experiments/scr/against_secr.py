@@ -35,7 +35,11 @@ def as_secr_has_them(fit, model):
         i = next(i for i, own in enumerate(names) if own.startswith(name))
         link = LOGIT if name.startswith("g0") else LOG
         unit = np.eye(len(names))[i]
-        return np.append(value[i], unit) if "coef" in name else np.append(link.linear(value[i]), unit * link.slope(np, value[i]))
+        return (
+            np.append(value[i], unit)
+            if "coef" in name
+            else np.append(link.linear(value[i]), unit * link.slope(np, value[i]))
+        )
 
     rows = [] if model == "conditional" else [of("density")]
     if model == "D~x":  # secr standardises x over the mask
@@ -51,7 +55,9 @@ def as_secr_has_them(fit, model):
 
 def refit(folder, row):
     reach = {} if row.mask else {"buffer": row.buffer, "spacing": row.spacing}
-    data = jcr.read(folder / row.captures, traps=folder / row.traps, mask=folder / row.mask if row.mask else None)
+    data = jcr.read(
+        folder / row.captures, traps=folder / row.traps, mask=folder / row.mask if row.mask else None
+    )
     model = jcr.SCR(detector=row.detector, detection=FUNCTIONS[row.detectfn], **reach, **OPTIONS[row.model])
     fit = jcr.fit(model, data, method="ml")
     coefficients, errors = as_secr_has_them(fit, row.model)

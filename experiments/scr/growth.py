@@ -30,14 +30,20 @@ def survey(animals, columns, rows, points):
     found = random.uniform(size=(len(centres), OCCASIONS, len(traps))) < chance[:, None]
     animal, occasion, trap = np.nonzero(found[found.any(axis=(1, 2))][:animals])
     records = pd.DataFrame({"id": animal, "occasion": occasion + 1, "trap": trap})
-    data = jcr.read(records, traps=pd.DataFrame({"trap": range(len(traps)), "x": traps[:, 0], "y": traps[:, 1]}))
+    data = jcr.read(
+        records, traps=pd.DataFrame({"trap": range(len(traps)), "x": traps[:, 0], "y": traps[:, 1]})
+    )
     spacing = 0.985 * float(np.sqrt(np.prod(high - low) / points))
     return jcr.SCR(detector="proximity", buffer=4 * SIGMA, spacing=spacing), data
 
 
 def prepared(model, data):
     problem = model._prepare(data, [], make_settings(model, "ml"))
-    sizes = {"animals": len(data.freq), "detectors": data.describe()["sites"], "points": len(problem.statistics.counts.ground.area)}
+    sizes = {
+        "animals": len(data.freq),
+        "detectors": data.describe()["sites"],
+        "points": len(problem.statistics.counts.ground.area),
+    }
     return problem, sizes
 
 
@@ -55,8 +61,17 @@ def large():
     model, data = survey(1000, 25, 20, 50_000)
     (estimator, evidence, _), facts = prepared(model, data)
     if "--fit" not in sys.argv:
-        usage = compiling.jit(estimator.estimate).lower(jax.random.key(0), evidence, 0).compile().memory_analysis()
-        return {"what": "compiled", **facts, "gb": (usage.temp_size_in_bytes + usage.argument_size_in_bytes) / 1e9}
+        usage = (
+            compiling.jit(estimator.estimate)
+            .lower(jax.random.key(0), evidence, 0)
+            .compile()
+            .memory_analysis()
+        )
+        return {
+            "what": "compiled",
+            **facts,
+            "gb": (usage.temp_size_in_bytes + usage.argument_size_in_bytes) / 1e9,
+        }
     started = time.process_time()
     print(jcr.fit(model, data, method="ml"))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

@@ -74,7 +74,10 @@ def check_c_hat(c_hat: Any, method: str) -> float | None:
     if isinstance(c_hat, bool) or not isinstance(c_hat, Real) or not 1 <= float(c_hat) < np.inf:
         raise InputError(f"c_hat must be 1 or more, not {c_hat!r}. For an estimate under 1, use 1.")
     if method != "ml":
-        raise InputError(f"c_hat adjusts maximum likelihood fits only, and not {method}. Use the method ml.")
+        raise InputError(
+            f"c_hat adjusts maximum likelihood fits only, and not {method}. Use the method ml, with a model "
+            "that has it."
+        )
     return float(c_hat)
 
 

@@ -43,7 +43,8 @@ def _of_saved(arguments: argparse.Namespace) -> Any:
     )
     saved.refuse_flags(arguments, "--replicates", *allowed)
     if arguments.data:
-        data = reading.read_data(argparse.Namespace(**vars(arguments) | {"data": arguments.data[0]}))
+        named = {"model": fit.model["model"], "data": arguments.data[0]}
+        data = reading.read_data(argparse.Namespace(**vars(arguments) | named))
     return fit, data
 
 

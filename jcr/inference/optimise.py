@@ -39,7 +39,9 @@ class _Search(NamedTuple):
     evaluations: Array
 
 
-def maximise(objective: Objective, start: Array, evaluations: Array | int = 500, quick: bool = False) -> Maximum:
+def maximise(
+    objective: Objective, start: Array, evaluations: Array | int = 500, quick: bool = False
+) -> Maximum:
     """Climb by optax's L-BFGS, with at most `evaluations` (which may be traced) of the gradient.
 
     `quick` is for large batches that need the height and not the curvature: full BFGS, stopped sooner.

@@ -223,6 +223,7 @@ class Fit(Result):
         return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
-        notes = [f"{self._title()}.", reference_values(self), self._left_out()]
+        lead, held = answer(self), reference_values(self)
+        notes = [f"{self._title()}.", held * (held not in lead), self._left_out()]
         title = heading(self.model, self._origin)
-        return as_card(title, answer(self), self.warnings, {"": self._shown()}, notes)
+        return as_card(title, lead, self.warnings, {"": self._shown()}, notes)

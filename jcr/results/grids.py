@@ -41,6 +41,8 @@ def grid(predictors: Sequence[Predictor], given: Mapping[str, Any], parameter: s
         has = f"It depends on {listing(usual, 12)}." if usual else "It is constant."
         raise InputError(f"{parameter} does not depend on {name}.{nearest(name, usual)} {has}")
     chosen = usual | {name: list(x) if pd.api.types.is_list_like(x) else [x] for name, x in given.items()}
+    for name in (name for name in given if not chosen[name]):
+        raise InputError(f"Give {name} at least one value.")
 
     parts = []
     shares = any(map(is_over_time, predictors))

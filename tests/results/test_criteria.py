@@ -25,13 +25,13 @@ def with_terms(*columns, freq):
 
 def test_loo_is_that_of_leaving_each_animal_out(tmp_path, monkeypatch):
     """Of 20 animals 6 survive, and 5 more were marked too late to say. Under a flat prior LOO is exact."""
-    phi = np.random.default_rng(0).beta(7, 15, (2, 2000))
+    phi = stats.beta(7, 15).ppf((np.arange(4000) + 0.5) / 4000).reshape(2, -1)  # with no Monte Carlo error
     fit = with_terms(np.log(phi), np.log(1 - phi), 0 * phi, freq=[6, 14, 5])
     monkeypatch.setattr("jcr.results.report.blocks._svg", lambda *_: b"")
     fit.save(tmp_path)
     ranking = rank({"one": jcr.load(tmp_path)})
     exact = -2 * (6 * np.log(6 / 21) + 14 * np.log(14 / 21))
-    assert ranking.summary()["loo"][0] == pytest.approx(exact, abs=0.15)
+    assert ranking.summary()["loo"][0] == pytest.approx(exact, abs=0.05)
     assert not ranking.warnings
 
     informative = with_terms(np.log(phi), np.log(1 - phi), freq=[6, 14])
@@ -39,7 +39,7 @@ def test_loo_is_that_of_leaving_each_animal_out(tmp_path, monkeypatch):
     row = rank({"one": informative}).summary().iloc[0]
     assert theirs.pareto_k.shape == (20,)
     terms = -2 * np.log(np.repeat([6 / 21, 14 / 21], [6, 14]))
-    assert row["loo_se"] == pytest.approx(np.sqrt(20) * terms.std(ddof=1), rel=0.03)
+    assert row["loo_se"] == pytest.approx(np.sqrt(20) * terms.std(ddof=1), rel=0.01)
 
 
 def test_loo_warns_of_animals_that_sway_the_fit():

@@ -98,6 +98,8 @@ def test_the_covariate_plot_is_the_prediction_with_its_band(fits):
         assert (band.min(), band.max()) == pytest.approx((table["lower"].min(), table["upper"].max()))
     with pytest.raises(jcr.InputError, match="can be drawn along rain"):
         fits["rain"].plot(along="mass")
+    with pytest.raises(jcr.InputError, match="more than one value"):
+        fits["rain"].plot(at={"rain": 3})
 
 
 def test_a_comparisons_main_picture_is_its_ranking(fits):

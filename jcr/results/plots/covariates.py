@@ -60,9 +60,12 @@ def curves(
         raise InputError(f"The covariate plot draws one parameter that has a covariate: {listing(offered)}.")
     whole = predictors_of(fits, parameter)
     predictors, spans = [_without_random_effects(x) for x in whole], grids.numbers(whole)
-    along = next(iter(spans)) if along is None else along
+    held = [name for name, x in at.items() if np.size(x) == 1]
+    along = min(spans, key=held.__contains__) if along is None else along
     if along not in spans:
         raise InputError(f"{parameter} has no covariate {along!r}. It can be drawn along {listing(spans)}.")
+    if along in held:
+        raise InputError(f"A curve along {along} needs more than one value of it. Leave it out of at.")
 
     frame = grids.grid(predictors, {along: np.linspace(*spans[along], _POINTS), **at}, parameter)
     table, doubts = predicted(fits, predictors, parameter, frame)

@@ -47,6 +47,22 @@ def test_a_version_1_study_opens_whole_and_carries_on(tmp_path):
     assert jcr.study(tmp_path / "design.toml", seed=1, replicates=3, out=tmp_path).reused == 6
 
 
+def test_a_version_1_comparison_opens_whole_with_its_version_2_fits():
+    ranking = jcr.load(SAVED / "comparison-1")
+    assert_same(ranking.summary(), SAVED / "comparison-1" / "ranking.csv")
+    assert_same(ranking.best.summary(), SAVED / "comparison-1" / "model-1" / "estimates.csv")
+    terms = ranking.best.to_arviz().log_likelihood["histories"].values.reshape(40, 246)
+    waic = -2 * np.sum(np.log(np.exp(terms).mean(axis=0)) - terms.var(axis=0, ddof=1))
+    assert ranking.summary()["waic"][0] == pytest.approx(waic)
+
+
+def test_a_version_1_check_opens_whole():
+    check = jcr.load(SAVED / "check-1")
+    for name in ("tests", "m_array", "components"):
+        assert_same(check.tables[name], SAVED / "check-1" / f"{name}.csv")
+    assert check.c_hat == pd.read_csv(SAVED / "check-1" / "tests.csv")["c_hat"].iloc[-1]
+
+
 def test_a_pickle_is_never_opened(tmp_path):
     shutil.copytree(SAVED / "study-1", tmp_path, dirs_exist_ok=True)
     for chunk in (tmp_path / "chunks").iterdir():

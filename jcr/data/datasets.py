@@ -26,8 +26,7 @@ __all__ = [
 ]
 
 _FOLDER = Path(__file__).parent / "bundled"
-_SHEETS: tuple[str, ...] = ("mice.csv", "birds.csv", "winters.csv", "lizards.csv", "pitfalls.csv")
-_SHEETS += ("scr_example.csv", "scr_example_traps.csv")
+_SHEETS = ("mice.csv", "birds.csv", "winters.csv", "lizards.csv", "pitfalls.csv")
 _NAMES = {"birds": "birds-example"}
 _Data = TypeVar("_Data", Captures, Counts)
 

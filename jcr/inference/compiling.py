@@ -1,8 +1,8 @@
 """`jax.jit` for the programs that jcr itself launches. The result cannot be called from another one."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, wraps
+from typing import Any, TypeVar, cast
 
 import jax
 
@@ -11,6 +11,20 @@ import jax
 _COMPILE_SOON = ("xla_cpu_use_fusion_emitters", False)
 # YNNPACK takes over sums and their terms, and is several times slower than XLA at these sizes.
 _RUN_FAST = ("xla_cpu_experimental_ynn_fusion_type", "")
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def full_precision(function: Function) -> Function:
+    """Trace it with exact matrix products. Recent GPUs otherwise round float32 factors to ten bits."""
+
+    @wraps(function)
+    def exactly(*arguments: Any, **keywords: Any) -> Any:
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments, **keywords)
+
+    return cast(Function, exactly)
 
 
 @cache
@@ -26,9 +40,9 @@ def _if_known(name: str, value: Any) -> dict[str, Any] | None:
 
 def jit(function: Callable[..., Any]) -> Any:
     """For a program that runs once, and takes longer to compile."""
-    return jax.jit(function, compiler_options=_if_known(*_COMPILE_SOON))
+    return jax.jit(full_precision(function), compiler_options=_if_known(*_COMPILE_SOON))
 
 
 def jit_for_speed(function: Callable[..., Any]) -> Any:
     """For a program that runs many times."""
-    return jax.jit(function, compiler_options=_if_known(*_RUN_FAST))
+    return jax.jit(full_precision(function), compiler_options=_if_known(*_RUN_FAST))

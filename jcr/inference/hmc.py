@@ -15,6 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
+from jcr.inference.compiling import full_precision
 from jcr.inference.dynamics import Target
 from jcr.inference.lockstep import Traced
 from jcr.inference.schedule import Schedule
@@ -71,6 +72,7 @@ def sample(
         return Schedule(Target(**bound), chains, steps, effort).run(start.T, key, draws)
 
     @run.def_vmap
+    @full_precision  # the caller's own `vmap` may come after jcr's program has been traced
     def _(size: int, batched: list, effort: Array, members: tuple) -> tuple[Array, bool]:
         if batched[0]:
             raise ValueError("The members of a batch must share their attempt.")

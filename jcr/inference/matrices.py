@@ -41,6 +41,9 @@ def one_at_a_time(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
     @wrapped.def_vmap
     def _(size: int, batched: list, members: Any) -> tuple[Any, Any]:
+        members = jax.tree.map(
+            lambda x, has_axis: x if has_axis else jnp.broadcast_to(x, (size, *x.shape)), members, batched[0]
+        )
         result = lax.platform_dependent(
             members, cpu=lambda x: lax.map(wrapped, x), default=jax.vmap(function)
         )

@@ -71,4 +71,4 @@ def _trace(function: Callable[..., Any], arguments: tuple) -> tuple[bytearray, A
         outlines.append(jax.tree.map(lambda _: 0, result))
         return jax.tree.leaves(result)
 
-    return jax.export.export(jax.jit(flat))(*leaves).serialize(), outlines[0]
+    return jax.export.export(jax.jit(compiling.full_precision(flat)))(*leaves).serialize(), outlines[0]

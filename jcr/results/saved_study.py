@@ -8,19 +8,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 
 from jcr.errors import InputError, ResultWarning
 from jcr.results import files
 from jcr.results.block import Block
 from jcr.results.display import strict
+from jcr.results.locking import locked
 from jcr.results.study import Study
 
 MANIFEST = "study.json"
 _VERSION = 1
 _FILES = ("chunks", "metrics.csv", "replicates.csv", "scenarios.csv", "report.html")
-_LOCK = ".jcr-lock"
 
 Chunk = dict[str, np.ndarray]
 
@@ -98,16 +97,10 @@ def _identity(record: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def open_folder(directory: str | os.PathLike[str]) -> Iterator[StudyFolder]:
-    """Lock a directory. The system frees the lock when its process ends, however it ends."""
+    """Make a directory if need be, and lock it."""
     path = files.as_directory(directory)
     path.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(path / _LOCK).acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(
-            f"Another study is writing to {path}. Wait for it, or choose another directory."
-        ) from None
-    with lock:
+    with locked(path):
         yield StudyFolder(path)
 
 

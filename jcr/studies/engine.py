@@ -7,18 +7,17 @@ from typing import Any
 
 import jax
 import numpy as np
-import psutil
 from jax.sharding import Mesh, PartitionSpec
 
 from jcr.errors import InputError
 from jcr.inference import compiling
 from jcr.studies.design import Design
+from jcr.studies.memory import free_memory
 from jcr.studies.program import CPU_BATCH, LARGEST_BATCH, Program
 
 # More batches in a chunk let more refits share one; fewer lose less to a crash.
 _BATCHES = 8
 _BATCHED_LAPACK = re.compile(r"@lapack_.*: \(tensor<(\d+x){3}")
-_SHARE_OF_MEMORY = 0.6
 _FIRST_GUESS_BYTES = 8_000_000  # for one replicate on an accelerator; the compiler's own figure corrects it
 
 
@@ -27,23 +26,10 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def free_memory() -> float:
-    """Bytes that each device can spare."""
-    devices = jax.local_devices()
-    stats = devices[0].memory_stats()
-    if stats and "bytes_limit" in stats:
-        return _SHARE_OF_MEMORY * (stats["bytes_limit"] - stats["bytes_in_use"])
-    return host_memory() / len(devices)
-
-
-def host_memory() -> float:
-    return _SHARE_OF_MEMORY * psutil.virtual_memory().available
-
-
-def first_batch_size(replicates: int) -> int:
+def first_batch_size(replicates: int, on_cpu: int = CPU_BATCH) -> int:
     """Small on a CPU, to stay in its caches. On an accelerator, as large as memory and the study allow."""
     if jax.default_backend() == "cpu":
-        return CPU_BATCH
+        return on_cpu
     needed = 2 * replicates / jax.local_device_count()
     return _power_of_two(min(needed, free_memory() / _FIRST_GUESS_BYTES, LARGEST_BATCH))
 

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jcr.errors import InputError
 from jcr.inference import variates
+from jcr.inference.compiling import full_precision
 from jcr.models.base import Estimator
 from jcr.models.quantities import match
 from jcr.models.simulation import Simulator, whole_number
@@ -21,6 +22,7 @@ from jcr.studies.lanes import Lanes
 from jcr.studies.records import study_record
 
 CPU_BATCH = 16
+_HMC_BATCHES = ((200, 64), (4000, 32), (np.inf, CPU_BATCH))  # by the most numbers in a data set's statistics
 LARGEST_BATCH = 32_768
 _ACCELERATOR_BATCH = 1024
 
@@ -72,7 +74,7 @@ class Program:
         self._fitted, self._traced_in = self._design._fitted(), set[bool]()
         self._bind(shapes[0][1])
         if batch_size is None:
-            batch_size = CPU_BATCH if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
+            batch_size = self._cpu_batch() if jax.default_backend() == "cpu" else _ACCELERATOR_BATCH
             batch_size = min(batch_size, max(CPU_BATCH, len(self._scenarios) * self._design.replicates))
         self._batch = whole_number(batch_size, "The batch size", 1, LARGEST_BATCH)
         self._lanes = Lanes(len(self._design._varied()), self._batch)
@@ -81,6 +83,25 @@ class Program:
         self._simulator = simulator
         self._estimators = [x.model._estimator(simulator.layout, x.settings) for x in self._fitted]
 
+    def _cpu_batch(self) -> int:
+        """HMC's kernels are so short that a wider batch repays their launch, while it stays in the caches."""
+        if any(x.settings.method != "hmc" for x in self._fitted):
+            return CPU_BATCH
+
+        def statistics() -> list:
+            sample = self._simulator.simulate(jax.random.key(0), jnp.zeros((), int))[0]
+            return [x.statistics(sample) for x in self._estimators]
+
+        self._note_precision()
+        numbers = sum(x.size for x in jax.tree.leaves(jax.eval_shape(statistics)))
+        return next(batch for most, batch in _HMC_BATCHES if numbers <= most)
+
+    def _note_precision(self) -> None:
+        self._traced_in.add(jax.config.read("jax_enable_x64"))
+        if len(self._traced_in) > 1:  # JAX remembers each NumPy constant in the precision that first met it
+            self._bind(next(x for numbers, x in self._design._simulators() if numbers == self._siblings))
+
+    @full_precision
     def __call__(self, key: Array, scenario: Any = None, replicate: Any = None) -> dict[str, Array]:
         """Run the whole design, or the replicates that two equally long arrays number from 1.
 
@@ -99,9 +120,7 @@ class Program:
                 "Give both `scenario` and `replicate`, as one-dimensional arrays of one length, or neither."
             )
         self._check_precision()
-        self._traced_in.add(jax.config.read("jax_enable_x64"))
-        if len(self._traced_in) > 1:  # JAX remembers each NumPy constant in the precision that first met it
-            self._bind(next(x for numbers, x in self._design._simulators() if numbers == self._siblings))
+        self._note_precision()
         scenario, replicate = jnp.asarray(scenario, jnp.int32), jnp.asarray(replicate, jnp.int32)
         size = len(scenario)
         numbers = tuple(jnp.pad(x, (0, -size % self._batch)) for x in (scenario, replicate))

@@ -19,7 +19,7 @@ from jcr.results.block import Block
 from jcr.results.saved_study import Chunk, StudyFolder, open_folder, read_chunks
 from jcr.results.study import Study
 from jcr.studies.design import MOST_REPLICATES, Design, as_design
-from jcr.studies.engine import host_memory
+from jcr.studies.memory import host_memory
 from jcr.studies.program import LARGEST_BATCH, Program, chosen_scenarios
 from jcr.studies.records import code_digest, has_own_code, program_identity, study_record
 from jcr.studies.workers import Cluster, Job, Local, connected
@@ -87,6 +87,8 @@ def study(
                 error.add_note(
                     f"Finished chunks are safe in {folder.path}, and the same command resumes from them."
                 )
+            elif isinstance(error, ChildProcessError | ConnectionError | TimeoutError):
+                error.add_note("With --out (`out` in Python), a study keeps what is finished and resumes.")
             raise
     for message in result.warnings:
         warnings.warn(message, ResultWarning, stacklevel=2)
@@ -143,11 +145,14 @@ class _Run:
         bar.set_description("compiling")
         started = time.perf_counter()
         # Draws repeat exactly only at one batch size, so a resumed study keeps its own unless told otherwise.
+        with jax.enable_x64(record["precision"] == "float64"):
+            cpu_batch = Program(self.design, scenarios=numbers, batch_size=1)._cpu_batch()
         job = Job(
             self.design,
             numbers,
             record["precision"],
             self.batch_size or shape.get("batch_size"),
+            cpu_batch,
             left.size,
             program_identity(self.design, shape),
             record["versions"]["jcr"],

@@ -1,12 +1,15 @@
 """Where chunks run: this machine's devices, or a Dask cluster's."""
 
+import sys
 import threading
-from collections.abc import Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from jcr.errors import InputError
 from jcr.results.provenance import versions
@@ -16,6 +19,8 @@ from jcr.studies.lanes import Lanes
 
 Chunk = dict[str, np.ndarray]
 _CONNECT_SECONDS = 10
+_WORKER_SECONDS = 600  # a batch scheduler may take minutes to start one
+_NOTICE_SECONDS = 5
 _ENGINES_KEPT = 8
 
 
@@ -26,6 +31,7 @@ class Job(NamedTuple):
     scenarios: list[int]
     precision: str
     batch_size: int | None  # None lets the device choose
+    cpu_batch: int  # what a CPU would choose
     replicates: int  # in all
     identity: str  # jobs that agree in this compute the same function
     version: str
@@ -38,7 +44,7 @@ _compiling = threading.Lock()
 def _engine(job: Job) -> Engine:
     if job.version != versions()["jcr"]:
         raise InputError(f"A worker has jcr {versions()['jcr']}, not {job.version}. Install the same on all.")
-    size = job.batch_size or first_batch_size(job.replicates)
+    size = job.batch_size or first_batch_size(job.replicates, job.cpu_batch)
     with _compiling:
         engine = _engines.pop((job.identity, job.precision, size), None)
         engine = engine or Engine(job.design, job.scenarios, job.precision, size, job.batch_size is None)
@@ -71,22 +77,64 @@ class Cluster:
 
     def __init__(self, job: Job, client: Any) -> None:
         self._client = client
-        self._lanes, self._batches = client.submit(_sizes, job, pure=False).result()
+        ((self._lanes, self._batches),) = self._results([client.submit(_sizes, job, pure=False)])
         self.batch_size = self._lanes.batch
         self._job = job._replace(batch_size=self.batch_size)
 
     def run(self, seed: int, numbers: np.ndarray) -> Generator[Chunk, None, None]:
-        from distributed import as_completed
-
         parts = self._lanes.chunks(numbers, self._batches)
-        futures = [self._client.submit(_run, self._job, seed, part, pure=False) for part in parts]
+        return self._results([self._client.submit(_run, self._job, seed, part, pure=False) for part in parts])
+
+    def _results(self, futures: list) -> Generator[Any, None, None]:
+        """Each result as it comes. Dask runs a task again if its worker dies before handing that over."""
+        from distributed import KilledWorker, as_completed
+
+        finished = as_completed(futures, with_results=True, loop=self._client.loop)
         try:
-            # Fetching as they finish, Dask runs a chunk again if its worker dies before handing it over.
-            for future, chunk in as_completed(futures, with_results=True, loop=self._client.loop):
-                yield chunk
+            for _ in futures:
+                self._wait_for(finished.has_ready)
+                future, result = next(finished)
+                yield result
                 future.release()
+        except KilledWorker as error:
+            raise ChildProcessError(
+                f"{error.allowed_failures + 1} Dask workers died in turn on the same part of the study. Most "
+                "likely they ran out of memory, or a batch scheduler stopped them: their logs will say. Give "
+                "each worker more memory or fewer threads, or use a smaller batch size."
+            ) from None
+        except CancelledError:
+            raise ConnectionError(
+                "The Dask scheduler dropped the study. Most likely it was stopped, or the network failed."
+            ) from None
         finally:
-            self._client.cancel(futures)
+            with suppress(OSError, RuntimeError):  # the scheduler may be gone
+                self._client.cancel(futures)
+
+    def _wait_for(self, ready: Callable[[], bool]) -> None:
+        """However long a task takes, but not without end if there is no worker to run it."""
+        last_seen, told = time.monotonic(), False
+        while not ready():
+            time.sleep(0.5 if told else 0.01)
+            idle = time.monotonic() - last_seen
+            if idle < _NOTICE_SECONDS:
+                continue
+            if self._client.status != "running":
+                raise CancelledError
+            address = self._client.scheduler.address
+            if self._client.nthreads():
+                last_seen, told = time.monotonic(), False
+            elif idle >= _WORKER_SECONDS:
+                raise TimeoutError(
+                    f"The Dask scheduler at {address} has had no workers for {_WORKER_SECONDS:g} seconds. "
+                    f"Start some with `dask worker {address}`, and run the study again."
+                )
+            elif not told:
+                told = True
+                tqdm.write(
+                    f"Waiting for a worker to join the Dask scheduler at {address}. "
+                    f"Giving up after {_WORKER_SECONDS:g} seconds.",
+                    file=sys.stderr,
+                )
 
 
 def _sizes(job: Job) -> tuple[Lanes, int]:

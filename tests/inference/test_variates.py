@@ -144,3 +144,25 @@ def test_edges_and_nan_end_promptly(x64):
     np.testing.assert_array_equal(drawn[:7], [0, 0, 5, 0, 500, nan, nan])
     assert not np.isfinite(drawn[7])
     np.testing.assert_array_equal(variates.poisson(key, np.array([0, nan, np.inf])), [0, nan, np.inf])
+
+
+def test_pooled_multinomial_by_things_and_by_cells(x64):
+    """Rows with the same weights pool into one multinomial, and the third row's go to the last category."""
+    weights, keys = (
+        jnp.array([[2.0, 0, 1, 5], [4, 0, 2, 10], [0, 0, 0, 3]]),
+        jax.random.split(jax.random.key(0), 20_000),
+    )
+    few, many = np.array([[4, 0], [3, 2], [0, 5]]), np.array([[400, 0], [30, 2], [0, 5]])
+    draw = jax.jit(jax.vmap(lambda key, n: variates.pooled_multinomial(key, n, weights)))
+    both = np.asarray(draw(keys, np.resize([few, many], (len(keys), 3, 2)).astype(float)))
+    for placed, n in ((both[::2], few), (both[1::2], many)):
+        assert (placed.sum(axis=2) == n.sum(axis=0)).all() and (placed[:, :, 1] == 0).all()
+        assert p_value(placed[:, 0, 0], stats.binom(n[:, 0].sum(), 2 / 8)) > ALARM
+        assert p_value(placed[:, 1, 3] - 5, stats.binom(2, 5 / 8)) > ALARM
+
+
+def test_normal_pairs_are_independent_standard_normals(precision):
+    x, y = np.asarray(jax.jit(variates.normal_pairs)(variates.uniform(jax.random.key(0), (2, DRAWS))))
+    for values in (x, y, (x + y) / 2**0.5, (x - y) / 2**0.5):
+        assert p_value(values, stats.norm()) > ALARM
+    assert p_value(x * x + y * y, stats.chi2(2)) > ALARM

@@ -22,6 +22,7 @@ FIRST_ATTEMPT = "first_attempt"  # names those transitions in compiled code
 # a wide jitter keeps the first from only changing its sign.
 _LONGEST_PATH = 2.8
 _JITTER = 0.55
+_MOST_UNROLLED = 8
 
 
 class _State(NamedTuple):
@@ -129,6 +130,8 @@ class Schedule:
             self.steps if foreseen else self.steps * self.effort,
             lambda _, point: self.leapfrog(size, shared.covariance, point),
             (chains.z, noise.momentum, chains.force),
+            # Counting a turn and copying its state are a third of a step's kernels.
+            unroll=min(self.steps, _MOST_UNROLLED) if foreseen else 1,
         )
         moved, chance = self.accept(chains, end, shared.covariance, noise)
         correction, fallback = self.target.correction, self.target.fallback

@@ -43,5 +43,6 @@ def draw_placement(
     unseen = jnp.zeros(times.shape[:2]).at[:, 0].set(unseen)
     turnover = draw_turnover(turnover_key, counts, unseen, *(rate[:, None] for rate in rates))
     chances = jax.vmap(lambda *x: whereabouts(integrals, *x))(times, *values)
-    placed = variates.multinomial(place_key, turnover.present - counts.caught, chances[:, :, None])
-    return Turnover(*(x.sum(axis=1) for x in turnover)), placed.sum(axis=1).swapaxes(1, 2)
+    keys = jax.random.split(place_key, len(chances))
+    placed = jax.vmap(variates.pooled_multinomial)(keys, turnover.present - counts.caught, chances)
+    return Turnover(*(x.sum(axis=1) for x in turnover)), placed.swapaxes(1, 2)

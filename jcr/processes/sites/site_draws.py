@@ -6,6 +6,7 @@ import numpy as np
 from jax import Array
 
 from jcr.inference import variates
+from jcr.inference.matrices import one_at_a_time
 from jcr.inference.rejection import until_accepted
 from jcr.likelihoods.logarithm import log
 from jcr.likelihoods.lognormal_counts import Peak, log_none, peak
@@ -51,7 +52,9 @@ def draw_sites(
     log_missed = log_none(mean, sd)
     chance = jnp.exp(jnp.log(occupancy) + log_missed - log_empty(log_missed, occupancy))[..., kind]
     occupied = (count > 0) | (variates.uniform(occupied_key, chance.shape) < chance)
-    return occupied, draw_log_rate(rate_key, count, mean[..., kind], sd) - log_seen[..., kind]
+    # One data set's sites fit in a CPU's cache, where a batch's would not.
+    log_rate = one_at_a_time(lambda x: draw_log_rate(*x))((rate_key, count, mean[..., kind], sd))
+    return occupied, log_rate - log_seen[..., kind]
 
 
 def expected_unseen(occupied: Array, log_rate: Array, seen: Array) -> Array:

@@ -119,7 +119,9 @@ def released_cost(module, model):
     """
     kernels = waits = 0
     transitions = [
-        body for line, body in module.loops() if re.search(r"vmap\(\)/while/body/(closed_call/)?while$", source(line))
+        body
+        for line, body in module.loops()
+        if re.search(r"vmap\(\)/while/body/(closed_call/)?while$", source(line))
     ]
     for body in transitions:
         paths = [(line, x) for line, x in module.loops(body) if "jvp(" in "".join(module.bodies[x])]
@@ -146,7 +148,11 @@ def count(model, device, precision, today):
     compiled = jax.jit(lambda seed: program(jax.random.key(seed))).lower(seed).compile()
     module = Module(compiled.as_text())
     kernels, waits = todays_cost(module) if today else released_cost(module, model)
-    return {"kernels": kernels, "waits": waits, "memory_gb": compiled.memory_analysis().temp_size_in_bytes / 1e9}
+    return {
+        "kernels": kernels,
+        "waits": waits,
+        "memory_gb": compiled.memory_analysis().temp_size_in_bytes / 1e9,
+    }
 
 
 def census(models, devices, precisions):
@@ -163,14 +169,18 @@ def census(models, devices, precisions):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--models", default=",".join(MODELS))
     parser.add_argument("--devices", default=",".join(DEVICES))
     parser.add_argument("--precisions", default="float32")
     parser.add_argument("--check", action="store_true")
     parser.add_argument("--out", help="also write the table as CSV")
     arguments = parser.parse_args()
-    table = pd.DataFrame(census(*(x.split(",") for x in (arguments.models, arguments.devices, arguments.precisions))))
+    table = pd.DataFrame(
+        census(*(x.split(",") for x in (arguments.models, arguments.devices, arguments.precisions)))
+    )
     print(table.to_string(index=False, float_format="%.3g"))
     if arguments.out:
         table.to_csv(arguments.out, index=False, float_format="%.4g")

@@ -4,7 +4,7 @@ It gets formulas, fixed values, links, random effects, hmc and ml, checks, repor
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, make_dataclass
+from dataclasses import dataclass, fields, make_dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -151,7 +151,8 @@ def family(
             asked for that of no capture, and `draw` gets no `first`.
         losses: `log_prob` also takes `lost`, for an animal not released. Otherwise such data are refused.
     """
-    taken = {*CohortModel()._options(), "N", "first", "lost", "loss", "marked", "caught", "key", "occasions"}
+    taken = {x.name.lstrip("_") for x in fields(CohortModel)}
+    taken |= {"N", "first", "lost", "loss", "marked", "caught", "key", "occasions"}
     for key, x in parameters.items():
         if not isinstance(x, Parameter) or not str(key).isidentifier() or key[0] == "_" or key in taken:
             raise InputError(

@@ -2,6 +2,7 @@
 
 import pytest
 
+import jcr
 from jcr.errors import InputError
 
 
@@ -38,12 +39,12 @@ def test_dippers_are_the_same_in_both_files(load, public):
 @pytest.mark.parametrize(
     ("name", "words", "options", "occasions"),
     [
-        ("geese.inp", "states 1, 2 and 3", {"letters": "23"}, 6),
+        ("geese.inp", "Fit multistate, or .* --letters 23", {"letters": "23"}, 6),
         ("MSJS.inp", "state B", {"letters": "B"}, 10),
         ("blckduck.inp", "--inp-covariates", {"inp_covariates": "age,mass,wing,condition"}, 16),
     ],
 )
 def test_refused_until_the_user_explains(load, public, name, words, options, occasions):
     with pytest.raises(InputError, match=words):
-        load(public / name)
+        jcr.fit("cjs", load(public / name))
     assert len(load(public / name, **options).occasions) == occasions

@@ -19,10 +19,13 @@ from jcr.studies.guesses import Guesses
 pytestmark = pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
 
 
-@pytest.mark.parametrize("name", ["multistate", "known-fate"])
-def test_the_bootstrap_finds_the_overdispersion_of_animals_in_threes(name):
+@pytest.mark.parametrize(
+    ("name", "longer"), [("multistate", {}), ("known-fate", {"occasions": 9, "survival": 0.8})]
+)
+def test_the_bootstrap_finds_the_overdispersion_of_animals_in_threes(name, longer):
+    """Both have over 30 degrees of freedom, with which the test misses a c-hat of 3 once in a hundred."""
     case = CASES[name]
-    data = jcr.simulate(name, **case.simulate | {"marked": 150})
+    data = jcr.simulate(name, **case.simulate | {"marked": 150} | longer)
     tripled = type(data)(**{**vars(data), "freq": 3 * data.freq})
     row = (
         jcr.check(build_model(name, case.options), tripled, method="ml", replicates=60)
@@ -31,7 +34,7 @@ def test_the_bootstrap_finds_the_overdispersion_of_animals_in_threes(name):
     )
     # The deviance of single animals is roughly chi-square, so its ratio to its mean has this spread.
     assert abs(row["c_hat"] / 3 - 1) < 3 * np.sqrt(2 / row["mean_deviance"])
-    assert row["p_value"] < 0.05
+    assert row["mean_deviance"] > 30 and row["p_value"] < 0.05
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,8 @@ def race(data, formula):
     counts = jax.tree.map(np.asarray, simulate(jax.random.key(1), np.tile(estimates, (REFITS, 1))))
 
     began = time.process_time()
-    batched = compiling.jit(jax.vmap(estimator.refit)).lower(counts).compile()
+    batched = compiling.jit(jax.vmap(estimator.refit))
+    jax.block_until_ready(batched(counts))
     compiled = time.process_time() - began
     ours, top = timed(batched, counts)
     theirs, values = min(
@@ -90,7 +91,7 @@ def race(data, formula):
         "jcr": ours,
         "scipy": theirs,
         "ratio": theirs / ours,
-        "compiling": compiled,
+        "compiling": compiled - ours,
         "converged": int(top.converged.sum()),
         "jcr_lower": int(np.sum(top.value < values - 1e-3)),  # maxima that the other side beat
         "scipy_lower": int(np.sum(~(values >= top.value - 1e-3))),

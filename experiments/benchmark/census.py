@@ -4,13 +4,15 @@
 
 It counts the kernels that the sampler launches for each draw of a first attempt, and the loops and branches
 inside a transition that make the GPU wait for the host. `--check` fails unless there is none of those, and at
-most half of the first release's kernels. JAX's CUDA compiler is installed in a temporary folder.
+most half of the first release's kernels, as `census.csv` records them. JAX's CUDA compiler is installed in a temporary folder.
 """
 
 import argparse
 import re
 import sys
+from contextlib import nullcontext
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
 from processes import alone, installed, release
@@ -119,7 +121,9 @@ def released_cost(module, model):
     """
     kernels = waits = 0
     transitions = [
-        body for line, body in module.loops() if re.search(r"vmap\(\)/while/body/(closed_call/)?while$", source(line))
+        body
+        for line, body in module.loops()
+        if re.search(r"vmap\(\)/while/body/(closed_call/)?while$", source(line))
     ]
     for body in transitions:
         paths = [(line, x) for line, x in module.loops(body) if "jvp(" in "".join(module.bodies[x])]
@@ -146,35 +150,50 @@ def count(model, device, precision, today):
     compiled = jax.jit(lambda seed: program(jax.random.key(seed))).lower(seed).compile()
     module = Module(compiled.as_text())
     kernels, waits = todays_cost(module) if today else released_cost(module, model)
-    return {"kernels": kernels, "waits": waits, "memory_gb": compiled.memory_analysis().temp_size_in_bytes / 1e9}
+    return {
+        "kernels": kernels,
+        "waits": waits,
+        "memory_gb": compiled.memory_analysis().temp_size_in_bytes / 1e9,
+    }
 
 
-def census(models, devices, precisions):
+def census(models, devices, precisions, with_release):
     packages = [f"jax-cuda12-{part}=={version('jaxlib')}" for part in ("plugin", "pjrt")]
     # The plugin looks for CUDA's libraries, which compiling does not need, and for a GPU.
     settings = {"JAX_SKIP_CUDA_CONSTRAINTS_CHECK": "1", "JAX_PLATFORMS": "cpu"}
-    with installed(*packages, "nvidia-cuda-nvcc-cu12") as cuda, release() as old:
+    with (
+        installed(*packages, "nvidia-cuda-nvcc-cu12") as cuda,
+        release() if with_release else nullcontext() as old,
+    ):
         for case in [(model, device, x) for model in models for device in devices for x in precisions]:
             row = dict(zip(("model", "device", "precision"), case, strict=True))
-            for prefix, path in (("", [cuda]), ("release_", [old, cuda])):
+            for prefix, path in [("", [cuda]), *[("release_", [old, cuda])] * with_release]:
                 found = alone(count, *case, not prefix, path=path, environment=settings)
                 row |= {prefix + name: found[name] for name in ("kernels", "waits", "memory_gb")}
             yield row
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--models", default=",".join(MODELS))
     parser.add_argument("--devices", default=",".join(DEVICES))
     parser.add_argument("--precisions", default="float32")
     parser.add_argument("--check", action="store_true")
     parser.add_argument("--out", help="also write the table as CSV")
     arguments = parser.parse_args()
-    table = pd.DataFrame(census(*(x.split(",") for x in (arguments.models, arguments.devices, arguments.precisions))))
+    cases = (x.split(",") for x in (arguments.models, arguments.devices, arguments.precisions))
+    table = pd.DataFrame(census(*cases, with_release=not arguments.check))
+    if arguments.check:
+        recorded = pd.read_csv(Path(__file__).with_name("census.csv"))
+        table = table.merge(recorded[["model", "device", "precision", "release_kernels"]], how="left")
     print(table.to_string(index=False, float_format="%.3g"))
     if arguments.out:
         table.to_csv(arguments.out, index=False, float_format="%.4g")
-    if arguments.check and (table["waits"].any() or (2 * table["kernels"] > table["release_kernels"]).any()):
+    if arguments.check and (
+        table["waits"].any() or not (2 * table["kernels"] <= table["release_kernels"]).all()
+    ):
         sys.exit("A transition waits for the host, or launches over half of the first release's kernels.")
 
 

@@ -6,7 +6,6 @@ python experiments/benchmark/growth.py [--only occasions] [--out FILE]
 import argparse
 import time
 import warnings
-from functools import partial
 
 import pandas as pd
 from processes import alone, machine
@@ -24,26 +23,19 @@ def time_study(replicates):
 
 
 def time_fit(model, values):
-    """One attempt at fitting one data set."""
-    import jax
-
+    """The second fit of one data set compiles nothing."""
     import jcr
-    from jcr._fit import _attempt
-    from jcr.inference import compiling
-    from jcr.models.options import as_model, make_settings
 
-    jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jcr.ResultWarning)
-    described = as_model(model)
-    estimator, statistics = described._prepare(jcr.simulate(model, **values), [], make_settings(described))
-    started = time.perf_counter()
-    program = compiling.jit(partial(_attempt, estimator)).lower(0, statistics, 0).compile()
-    compiled = time.perf_counter()
-    summary = jax.block_until_ready(program(0, statistics, 0)).summary
+    data, seconds = jcr.simulate(model, **values), []
+    for _ in range(2):
+        started = time.perf_counter()
+        result = jcr.fit(model, data)
+        seconds.append(time.perf_counter() - started)
     return {
-        "compile_s": compiled - started,
-        "run_s": time.perf_counter() - compiled,
-        "ess_N": float(summary.ess[0]),
+        "compile_s": seconds[0] - seconds[1],
+        "run_s": seconds[1],
+        "ess_N": result.summary()["ess"].iloc[0],
     }
 
 

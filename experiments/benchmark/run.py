@@ -5,20 +5,23 @@
 Everything is in float64 and keeps 1,000 draws a data set (JAGS keeps more). ESS is bulk ESS, capped at the
 number of draws, and the lower of the watched quantities'. jcr's time holds simulation, latent counts, refits
 and summaries. A baseline's holds sampling alone: it is compiled once, gets a process on each core, and is
-credited with the sum of their rates.
+credited with the sum of their rates. The first release is installed from this repository's history, and is
+timed as jcr is. `census.py` has what the same studies become on a GPU.
 """
 
 import argparse
-import dataclasses
 import importlib
 import time
+import tomllib
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 
 import jolly_seber_jags
 import numpy as np
 import pandas as pd
-from processes import CORES, alone, machine, on_each_core
+from gradients import time_gradients
+from processes import CORES, alone, machine, on_each_core, release
 
 
 class Case(NamedTuple):
@@ -30,9 +33,9 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "jolly-seber": Case(("N",), (3, 4), 1024, 12, 8),
-    "multisite": Case(("N", "site_sd"), (9, 10), 512, 4, 8),
-    "movement": Case(("N", "sigma"), (8, 11), 128, 1, 1),
+    "jolly-seber": Case(("N",), (3, 4), 2048, 12, 8),
+    "multisite": Case(("N", "site_sd"), (9, 10), 1024, 4, 8),
+    "movement": Case(("N", "sigma"), (8, 11), 256, 1, 1),
 }
 
 
@@ -43,22 +46,25 @@ def bulk_ess(draws):
 
 
 def datasets(name, scenarios, replicates):
-    from jcr.studies.simulating import simulator_of
+    import jcr
 
-    simulators = [simulator_of(name, scenario, {}) for scenario in scenarios]
-    return [simulate(0, replicate) for replicate in replicates for simulate in simulators]
+    return [
+        jcr.simulate(name, scenario=x, replicate=replicate) for replicate in replicates for x in scenarios
+    ]
 
 
 def time_jcr(name, method, replicates, batch_size=None):
     import jcr
-    from jcr.studies.design import as_design
 
-    case, design = CASES[name], as_design(name)
-    design = dataclasses.replace(design, fit={**design.fit[0], "method": method})
+    case, text = CASES[name], (Path(jcr.__file__).parent / "studies" / "designs" / f"{name}.toml").read_text()
+    design = jcr.Design(**tomllib.loads(text) | {"fit": {"model": name, "method": method}})
     warnings.simplefilter("ignore", jcr.ResultWarning)
-    result = jcr.study(
-        design, scenarios=case.scenarios, replicates=replicates, batch_size=batch_size, progress=False
-    )
+    options = {"scenarios": case.scenarios, "batch_size": batch_size, "progress": False}
+    started = time.process_time()
+    compiled = jcr.study(design, replicates=1, **options) if method == "hmc" else None
+    warm = time.process_time()
+    result = jcr.study(design, replicates=replicates, **options)
+    by_cpu = {"compile_cpu_s": warm - started, "cpu_s": time.process_time() - warm} if compiled else {}
     table = result.replicates()
     ess = table[table["quantity"].isin(case.watched)].groupby(["scenario", "replicate"])["ess"].min()
     sizes = table[(table["quantity"] == "N") & (table["replicate"] == 1)]["estimate"]
@@ -66,7 +72,11 @@ def time_jcr(name, method, replicates, batch_size=None):
         "data_sets": len(ess),
         "rate": ess.sum() / result.seconds["run"],
         "worst_ess": ess.min(),
-        "compile_s": result.seconds["compile"],
+        "refitted": (table.groupby(["scenario", "replicate"])["attempts"].max() > 1).sum(),
+        "not_mixed": result.status.get("not_mixed", 0),
+        "compile_s": (compiled or result).seconds["compile"],
+        **by_cpu,
+        "cpu_rate": ess.sum() / by_cpu.get("cpu_s", np.nan),
         "mean_N": sizes.iloc[0],
     }
 
@@ -120,59 +130,28 @@ def time_jags(name, draws, core, barrier):
     return {"data_sets": 1, "rate": ess / seconds, "worst_ess": ess, "mean_N": sizes.mean()}
 
 
-def time_gradients(name, core, barrier):
-    """The limit: a first attempt's gradient evaluations and nothing else, if every draw were independent."""
-    import jax
-    import jax.numpy as jnp
-
-    import jcr
-    from jcr.inference import compiling, hmc
-
-    jax.config.update("jax_enable_x64", True)
-    program, walked = jcr.Program(name), []
-    estimator, simulator = program._estimators[0], program._simulator
-
-    def bare(log_density, start, key, chains, draws, attempt=0, steps=None, correction=None):
-        count = (sum(hmc._WARM_UP) + draws) * (hmc.leapfrog_steps(start.size) if steps is None else steps)
-        z = start + 0.01 * jnp.arange(chains)[:, None]
-        walked.append(
-            jax.lax.fori_loop(0, count, lambda _, z: z + 1e-9 * jax.vmap(jax.grad(log_density))(z), z).sum()
-        )
-        return jnp.broadcast_to(start, (chains, draws, start.size))
-
-    def gradients(key, statistics):
-        estimator.estimate(key, statistics, 0)  # the compiler drops all but what is returned
-        return sum(walked)
-
-    hmc.sample = bare
-    keys = jax.random.split(jax.random.key(core), program._batch)
-    scenarios = np.resize(CASES[name].scenarios, len(keys)) - 1
-    statistics = compiling.jit(jax.vmap(lambda *x: estimator.statistics(simulator.simulate(*x).sample)))(
-        keys, scenarios
-    )
-    compiled = compiling.jit_for_speed(jax.vmap(gradients)).lower(keys, statistics).compile()
-    barrier.wait()
-    started, rounds = time.perf_counter(), 0
-    while time.perf_counter() - started < 3:
-        rounds += np.isfinite(compiled(keys, statistics)).sum()
-    return {"data_sets": rounds, "rate": 1000 * rounds / (time.perf_counter() - started)}
-
-
 def together(parts):
     table = pd.DataFrame(parts)
     ways = {"data_sets": "sum", "rate": "sum", "worst_ess": "min", "compile_s": "max", "peak_gb": "sum"}
     return {**parts[0], **table.agg({name: way for name, way in ways.items() if name in table})}
 
 
-def measure(name, quick):
+def measure(name, quick, release_only=0):
     case = CASES[name]
-    yield "jcr", alone(time_jcr, name, "hmc", case.replicates // (8 if quick else 1))
+    if release_only:
+        case = case._replace(replicates=round(case.replicates * release_only))
+    yield "jcr", alone(time_jcr, name, "hmc", case.replicates // (16 if quick else 1))
+    if not quick:
+        with release() as old:
+            yield "first release", alone(time_jcr, name, "hmc", case.replicates, path=[old])
+    if release_only:
+        return
     yield "plain NumPyro", together(on_each_core(time_numpyro, name, 1 if quick else case.baseline))
     if quick:
         return
     replicates = -(-case.gibbs_batch * len(CORES) // len(case.scenarios))
     yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, case.gibbs_batch)
-    yield "bare gradients", together(on_each_core(time_gradients, name))
+    yield "bare gradients", together(on_each_core(time_gradients, name, case.scenarios))
     if name == "jolly-seber" and jolly_seber_jags.installed():
         yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}
     elif name == "jolly-seber":
@@ -185,17 +164,26 @@ def main():
     )
     parser.add_argument("--models", default=",".join(CASES))
     parser.add_argument("--quick", action="store_true", help="jcr and NumPyro only, on a few data sets")
+    parser.add_argument(
+        "--release-only",
+        type=float,
+        metavar="SHARE",
+        help="jcr and its first release only, on this share of the data sets",
+    )
     parser.add_argument("--out", help="also write the table as CSV")
     arguments = parser.parse_args()
     print(
         machine(),
-        "\nrate is effective draws a second; mean_N is for the first data set, as a check.",
+        "\nrate is effective draws a second; cpu_rate is the same for a second of CPU time;\nmean_N is for the first data set, as a check.",
         flush=True,
     )
     tables = []
     for name in arguments.models.split(","):
         table = pd.DataFrame(
-            [{"model": name, "method": method, **row} for method, row in measure(name, arguments.quick)]
+            [
+                {"model": name, "method": method, **row}
+                for method, row in measure(name, arguments.quick, arguments.release_only)
+            ]
         )
         table.insert(4, "jcr_times", table["rate"][0] / table["rate"])
         print(

@@ -1,19 +1,25 @@
-"""`jax.jit` for the programs that jcr itself launches. The result cannot be called from another one."""
+"""Compiling the programs that jcr itself launches. They cannot be called from another program."""
 
+import hashlib
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import jax
+from jax.stages import Compiled, Lowered
+
+from jcr.inference import store, workload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 # XLA's older CPU emitters compile hundreds of tiny kernels in little over half the time, and the code takes
 # up to twice as long to run. That suits a single fit. Later versions of JAX have only the newer ones.
-_COMPILE_SOON = ("xla_cpu_use_fusion_emitters", False)
+_COMPILE_SOON = (("xla_cpu_use_fusion_emitters", False),)
+# Unoptimised machine code takes half as long again to make, and twice as long or more to run.
+_COMPILE_AT_ONCE = (*_COMPILE_SOON, ("xla_backend_optimization_level", 0))
 # YNNPACK takes over sums and their terms, and is several times slower than XLA at these sizes.
-_RUN_FAST = ("xla_cpu_experimental_ynn_fusion_type", "")
-
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+_RUN_FAST = (("xla_cpu_experimental_ynn_fusion_type", ""),)
+_SHORT_RUN = 3e9  # operations, as `workload` counts them
 
 
 def full_precision(function: Function) -> Function:
@@ -28,21 +34,64 @@ def full_precision(function: Function) -> Function:
 
 
 @cache
-def _if_known(name: str, value: Any) -> dict[str, Any] | None:
-    if jax.default_backend() != "cpu":
-        return None
+def _is_known(name: str, value: Any) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
     except jax.errors.JaxRuntimeError:
-        return None
-    return {name: value}
+        return False
+    return True
 
 
-def jit(function: Callable[..., Any]) -> Any:
-    """For a program that runs once, and takes longer to compile."""
-    return jax.jit(full_precision(function), compiler_options=_if_known(*_COMPILE_SOON))
+def _known(options: tuple) -> dict[str, Any] | None:
+    return dict(x for x in options if jax.default_backend() == "cpu" and _is_known(*x)) or None
+
+
+def _stored(lowered: Lowered, options: tuple) -> Compiled:
+    """Compile, unless the same code is on disk. A call back to Python is not part of that code."""
+
+    def make() -> Compiled:
+        return lowered.compile(_known(options))
+
+    if store.folder() is None or "callback" in (text := lowered.as_text()):
+        return make()
+    trees = str(lowered.in_tree), str(lowered.out_tree)
+    return store.kept((hashlib.sha256(text.encode()).digest(), trees, options), make)
+
+
+def jit(function: Callable[..., Any], identity: Any = None) -> Callable[..., Any]:
+    """For a program that runs once or a few times. The shorter its run, the less it is optimised.
+
+    It is kept on disk. A picklable `identity` that decides the function saves tracing it again too.
+    """
+    programs: dict[tuple, Compiled] = {}
+
+    def make(arguments: tuple) -> Compiled:
+        traced = jax.jit(full_precision(function)).trace(*arguments)
+        options = _COMPILE_AT_ONCE if workload.operations(traced.jaxpr.jaxpr) < _SHORT_RUN else _COMPILE_SOON
+        return (
+            _stored(traced.lower(), options) if identity is None else traced.lower().compile(_known(options))
+        )
+
+    def call(*arguments: Any) -> Any:
+        leaves, tree = jax.tree.flatten(arguments)
+        shapes = tuple(map(jax.typeof, leaves))
+        signature = tree, shapes, jax.config.read("jax_enable_x64")
+        if signature not in programs:
+            programs[signature] = (
+                make(arguments)
+                if identity is None
+                else store.kept((identity, repr(signature)), lambda: make(arguments))
+            )
+        return programs[signature](*arguments)
+
+    return call
 
 
 def jit_for_speed(function: Callable[..., Any]) -> Any:
     """For a program that runs many times."""
-    return jax.jit(full_precision(function), compiler_options=_if_known(*_RUN_FAST))
+    return jax.jit(full_precision(function), compiler_options=_known(_RUN_FAST))
+
+
+def compile_for_speed(lowered: Lowered) -> Compiled:
+    """The same for a program that is already lowered. It is kept on disk."""
+    return _stored(lowered, _RUN_FAST)

@@ -53,14 +53,16 @@ def one_at_a_time(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
 
 
 @one_at_a_time
-def root_and_inverse(matrix: Array) -> tuple[Array, Array]:
+def root_and_inverse(
+    matrix: Float[Array, "dim dim"],
+) -> tuple[Float[Array, "dim dim"], Float[Array, "dim dim"]]:
     """The lower Cholesky factor and its inverse, which are NaN unless the matrix is positive definite."""
     root = jnp.linalg.cholesky(matrix)
     return root, jax.scipy.linalg.solve_triangular(root, jnp.eye(len(root), dtype=root.dtype), lower=True)
 
 
 @one_at_a_time
-def eigenpairs(matrix: Array) -> tuple[Array, Array]:
+def eigenpairs(matrix: Float[Array, "dim dim"]) -> tuple[Float[Array, " dim"], Float[Array, "dim dim"]]:
     """The rising eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
     values, vectors = jnp.linalg.eigh(matrix)
     return values, vectors

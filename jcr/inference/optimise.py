@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import Bool, Float
 
 from jcr.inference.bfgs import scale_by_bfgs
 from jcr.inference.matrices import eigenpairs
 
-Array = Any
-Objective = Callable[[Array], Array]
+Point = Float[Array, " dim"]
+Square = Float[Array, "dim dim"]
+Objective = Callable[[Point], Array]
 
 _LONGEST_STEP = 2.0  # a longer one can land where a logit is flat, and stay there
 _SHORTEST_STEP = 1e-9
@@ -24,22 +28,24 @@ _SHORTEST_STEP = 1e-9
 class Maximum(NamedTuple):
     """Where the search ended."""
 
-    point: Array  # (dim,)
+    point: Point
     value: Array
     converged: Array
 
 
 class _Search(NamedTuple):
-    point: Array
+    point: Point
     loss: Array
-    gradient: Array
-    direction: Array
+    gradient: Point
+    direction: Point
     step: Array
     memory: Any
     evaluations: Array
 
 
-def maximise(objective: Objective, start: Array, evaluations: Array = 500, quick: bool = False) -> Maximum:
+def maximise(
+    objective: Objective, start: ArrayLike, evaluations: ArrayLike = 500, quick: bool = False
+) -> Maximum:
     """Climb by optax's L-BFGS, with at most `evaluations` (which may be traced) of the gradient.
 
     `quick` is for large batches that need the height and not the curvature: full BFGS, stopped sooner.
@@ -92,13 +98,13 @@ def maximise(objective: Objective, start: Array, evaluations: Array = 500, quick
 class Curvature(NamedTuple):
     """The observed information at a maximum, split into the directions that the data do and do not fix."""
 
-    information: Array  # (dim, dim) minus the Hessian
-    covariance: Array  # (dim, dim) its pseudo-inverse
-    flat: Array  # (dim, dim) the projection on its null space
+    information: Square  # minus the Hessian
+    covariance: Square  # its pseudo-inverse
+    flat: Square  # the projection on its null space
     rank: Array
 
 
-def curvature(objective: Objective, point: Array) -> Curvature:
+def curvature(objective: Objective, point: Point) -> Curvature:
     """Decompose minus the Hessian. Ridges and parameters that ran to a boundary are both flat."""
     information = -jax.hessian(objective)(point)
     values, vectors = eigenpairs(jnp.nan_to_num(information, posinf=0, neginf=0))
@@ -111,16 +117,20 @@ def curvature(objective: Objective, point: Array) -> Curvature:
 
 
 class Errors(NamedTuple):
-    """Functions of the parameters, as (outputs,) arrays."""
+    """Functions of the parameters."""
 
-    value: Array
-    se: Array  # NaN where confounded or at a boundary
-    confounded: Array  # it changes along a ridge, or runs to infinity: its value means nothing
-    at_boundary: Array  # it has stopped at a limit such as 0 or 1: its value stands, with no error
+    value: Float[Array, " output"]
+    se: Float[Array, " output"]  # NaN where confounded or at a boundary
+    confounded: Bool[
+        Array, " output"
+    ]  # it changes along a ridge, or runs to infinity: its value means nothing
+    at_boundary: Bool[
+        Array, " output"
+    ]  # it has stopped at a limit such as 0 or 1: its value stands, with no error
     parameters: Array  # a scalar: the rank, plus the directions that ran to a boundary
 
 
-def standard_errors(outputs: Callable[[Array], Array], point: Array, curved: Curvature) -> Errors:
+def standard_errors(outputs: Callable[[Array], Array], point: Point, curved: Curvature) -> Errors:
     """The delta method, se² = diag(J C J'), with J the Jacobian of `outputs` and C the pseudo-inverse.
 
     An output is estimable when its row of J has no part in the null space. Give outputs on their natural

@@ -1,24 +1,26 @@
 """Profile-likelihood limits for coordinates of a maximum. It runs under `jit` and `vmap`."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float
 
 from jcr.inference.optimise import Maximum, Objective, maximise
-
-Array = Any
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0
 
 
 class Limits(NamedTuple):
-    """(coordinates,) arrays. A limit is infinite where the profile never falls far enough."""
+    """A limit is infinite where the profile never falls far enough."""
 
-    lower: Array
-    upper: Array
-    converged: Array  # False too if the profile rose above the maximum, which was then only a local one
+    lower: Float[Array, " coordinate"]
+    upper: Float[Array, " coordinate"]
+    converged: Bool[
+        Array, " coordinate"
+    ]  # False too if the profile rose above the maximum, which was then only a local one
 
 
 def profile_limits(

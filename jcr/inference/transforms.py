@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from jcr._arrays import linear_recurrence
 
@@ -43,7 +44,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     return (value, rest, log_jacobian), (change, -change, by_z * tangents[0])
 
 
-def probability(z: Array) -> tuple[Array, Array]:
+def probability(z: Float[Array, "*shape"]) -> tuple[Float[Array, "*shape"], Float[Array, ""]]:
     """Map each entry into (0, 1). A uniform prior becomes nearly standard normal."""
     value, _, log_jacobian = _logistic_pair(z, None)
     return value, jnp.sum(log_jacobian)
@@ -55,7 +56,7 @@ def from_probability(value: Array) -> Array:
     return logit * jnp.sqrt(2 / (jnp.sqrt(_SLOPE_SQUARED**2 + logit**2) + _SLOPE_SQUARED))
 
 
-def shares(z: Array) -> tuple[Array, Array]:
+def shares(z: Float[Array, "*batch share-1"]) -> tuple[Float[Array, "*batch share"], Float[Array, ""]]:
     """Map k - 1 entries on the last axis to k shares that add up to 1, by breaking a stick."""
     piece, rest, log_jacobian = _logistic_pair(z, np.arange(z.shape[-1], dtype=z.dtype)[::-1])
     first = np.arange(z.shape[-1] + 1) == 0
@@ -64,7 +65,7 @@ def shares(z: Array) -> tuple[Array, Array]:
     return value, jnp.sum(log_jacobian)
 
 
-def from_shares(value: Array) -> Array:
+def from_shares(value: Float[Array, "*batch share"]) -> Float[Array, "*batch share-1"]:
     """The inverse of `shares`."""
     stick = jnp.cumsum(value[..., ::-1], axis=-1)[..., ::-1]
     return from_probability(value[..., :-1] / stick[..., :-1])

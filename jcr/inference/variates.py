@@ -173,7 +173,9 @@ def negative_binomial(key: Array, size: Any, prob: Any) -> Array:
     return poisson(counting, gamma(mixing, size) * (1 - prob) / prob)
 
 
-def departures(key: Array, arrivals: Array, chance: Array) -> Array:
+def departures(
+    key: Array, arrivals: Float[Array, "*batch step"], chance: Float[Array, "*batch step"]
+) -> Float[Array, "*batch step"]:
     """Along the last axis: add `arrivals[t]` to a pool, then each of the pool leaves with `chance[t]`.
 
     Returns how many leave at each step. All who remain leave at the last, whatever its chance.

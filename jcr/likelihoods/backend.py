@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-Array = Any
+Array = Any  # NumPy's or JAX's, which must not be imported here
 
 
 def special(xp: Any) -> Any:

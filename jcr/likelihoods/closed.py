@@ -13,13 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jcr.errors import InputError
-from jcr.likelihoods.backend import special
+from jcr.likelihoods.backend import Array, special
 from jcr.likelihoods.closed_sum import log_rising
 from jcr.likelihoods.shapes import wrong_length
 
 __all__ = ["closed_log_likelihood"]
-
-Array = Any
 
 
 class Parts(NamedTuple):

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from jcr.likelihoods.backend import Array
+
 from jcr.likelihoods.closed_sum import Posterior, Terms, log_rising, truncation
 from jcr.likelihoods.tabulated import Table, gauss_nodes, median_and_limits
 
-Array = Any
 
 _STEPS = np.linspace(-1, 1, 41)
 _EDGES = np.sinh(4 * _STEPS + 5 * _STEPS**5)  # in standard deviations: a tiny Beta shape has a long tail

@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jcr.likelihoods.backend import iterate
+from jcr.likelihoods.backend import Array, iterate
 from jcr.likelihoods.tabulated import Table, gauss_nodes, pick
 
-Array = Any
 
 _SURVEY = np.unique(np.round(np.expm1(np.linspace(0, np.log(1e16), 128))))
 _DOUBLINGS = 2.0 ** np.arange(1, 52)

@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfc
+from jaxtyping import Float
 
 from jcr._arrays import computed_once
 from jcr.errors import InputError
@@ -114,12 +115,16 @@ def _nodes(edges: Any, sigma: Array, index: Any, panels: Any) -> tuple[Array, Ar
 
 
 def integrate(
-    visits: Array, edges: Any, sigma: Array, panels: Any, integrand: Callable[[Array, Array], Array]
-) -> tuple[Array, Array]:
+    visits: Float[Array, "row stretch"],
+    edges: Any,
+    sigma: Array,
+    panels: Any,
+    integrand: Callable[[Array, Array], Array],
+) -> tuple[Float[Array, " row"], Float[Array, "row K"]]:
     """Sum Π k^visits × `integrand(weight, log k)` over Gauss-Legendre nodes, for each row of `visits`.
 
     `integrand` maps (R, nodes) weights, which add up to 1 in a stretch, and (R, nodes, R) values of log k
-    to (R, nodes, K). The sums are exp(scale) × total, with shapes (rows,) and (rows, K). `panels` may be
+    to (R, nodes, K). The sums are exp(scale) × total. `panels` may be
     traced, at the cost of reverse-mode derivatives.
     """
     sigma = jnp.clip(sigma, *sigma_limits(edges))

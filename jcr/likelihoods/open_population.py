@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
+from jaxtyping import Float
 
 from jcr._arrays import linear_recurrence, totals
 from jcr.errors import InputError
@@ -26,6 +27,9 @@ __all__ = [
     "seen_probability",
     "statistics",
 ]
+
+ByOccasion = Float[Array, "*stratum occasion"]
+ByInterval = Float[Array, "*stratum interval"]
 
 
 class Statistics(NamedTuple):
@@ -95,12 +99,12 @@ def over_time(name: str, value: Any, occasions: int) -> Array:
     return jnp.broadcast_to(value, (*value.shape[:-1], needed))
 
 
-def present_unmarked(p: Array, phi: Array, entry: Array) -> Array:
+def present_unmarked(p: ByOccasion, phi: ByInterval, entry: ByOccasion) -> ByOccasion:
     """a[t] = a[t-1] (1 - p[t-1]) phi[t-1] + entry[t]: present at t, and not caught before."""
     return linear_recurrence((1 - p[..., :-1]) * phi, entry)
 
 
-def never_seen_again(p: Array, phi: Array) -> Array:
+def never_seen_again(p: ByOccasion, phi: ByInterval) -> ByOccasion:
     """chi[t] = 1 - phi[t] + phi[t] (1 - p[t+1]) chi[t+1]: not caught after t, given present at t."""
     gone = jnp.concatenate([1 - phi, jnp.ones((*phi.shape[:-1], 1), phi.dtype)], axis=-1)
     return linear_recurrence(phi * (1 - p[..., 1:]), gone, reverse=True)
@@ -111,7 +115,7 @@ def count_log(count: Any, probability: Array) -> Array:
     return jnp.sum(count * jnp.log(jnp.where(count > 0, probability, 1)), axis=-1)
 
 
-def _after_first_capture(counts: Statistics, p: Array, phi: Array, captures: Any) -> Array:
+def _after_first_capture(counts: Statistics, p: ByOccasion, phi: ByInterval, captures: Any) -> Array:
     return (
         count_log(counts.last_released, never_seen_again(p, phi))
         + count_log(counts.known_alive[..., :-1], phi)

@@ -8,9 +8,7 @@ three whole numbers or fewer. Any leading axes are a batch.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from jcr.likelihoods.backend import iterate
-
-Array = Any
+from jcr.likelihoods.backend import Array, iterate
 
 
 def _rule(width: Array, whole: bool) -> tuple[Array, Array]:

@@ -80,9 +80,9 @@ class Engine:
             )
         numbers = np.zeros(self.batches * self.lanes.batch, np.int32)
         with jax.enable_x64(self._x64):
-            lowered = compiling.jit_for_speed(chunk).lower(np.uint32(0), numbers, numbers)
+            lowered = jax.jit(chunk).lower(np.uint32(0), numbers, numbers)
             self._batches_matrices = bool(_BATCHED_LAPACK.search(lowered.as_text()))
-            return lowered.compile()
+            return compiling.compile_for_speed(lowered)
 
     def run(self, seed: int, numbers: np.ndarray) -> dict[str, np.ndarray]:
         """Run (scenario, replicate) pairs that fill at most `batches` batches. Any thread may call this."""

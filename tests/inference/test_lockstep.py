@@ -20,7 +20,9 @@ def jolly_seber(z, data):
     """Three groups, whose entries are interleaved in every array."""
     counts = open_population.Statistics(*jnp.floor(9 * data[:60].reshape(5, 3, 4) ** 2))
     (entry, first), (phi, second) = transforms.shares(z[:9].reshape(3, 3)), transforms.probability(z[9:])
-    return open_population.jolly_seber_given_seen(counts, 0.3, phi.reshape(3, 3), entry).sum() + first + second
+    return (
+        open_population.jolly_seber_given_seen(counts, 0.3, phi.reshape(3, 3), entry).sum() + first + second
+    )
 
 
 def rearranged(z, data):
@@ -33,7 +35,9 @@ def rearranged(z, data):
 def left_to_vmap(z, data):
     """Large arrays, gathers, loops and branches."""
     logits = TABLE @ z + data
-    last, _ = jax.lax.scan(lambda total, x: (jnp.tanh(total + x), None), z[0], jnp.cumsum(z[np.array([5, 1, 1])]))
+    last, _ = jax.lax.scan(
+        lambda total, x: (jnp.tanh(total + x), None), z[0], jnp.cumsum(z[np.array([5, 1, 1])])
+    )
     chosen = jax.lax.cond(data[0] > 0, lambda: z[jnp.argmax(data[:18])], lambda: z.prod())
     return jax.nn.log_sigmoid(logits).sum() + last * chosen + jax.nn.logsumexp(z[:, None] * z[:3])
 
@@ -62,12 +66,16 @@ def test_closed_form_derivatives_match_differences():
         return jnp.concatenate([shares, chance, jnp.stack([first, second])])
 
     z, nudges = np.array([-3.0, -0.2, 0, 1.5]), 1e-6 * np.eye(4)
-    jacobian, up, down = jax.jit(lambda z: (jax.jacrev(f)(z), *(jax.vmap(f)(z + x) for x in (nudges, -nudges))))(z)
+    jacobian, up, down = jax.jit(
+        lambda z: (jax.jacrev(f)(z), *(jax.vmap(f)(z + x) for x in (nudges, -nudges)))
+    )(z)
     np.testing.assert_allclose(jacobian, (up - down).T / 2e-6, atol=1e-7)
 
 
 def test_log1p_keeps_its_accuracy_near_zero():
-    x = np.concatenate([sign * np.geomspace(1e-300, 0.999, 3000) for sign in (-1, 1)] + [np.geomspace(1, 1e99, 99)])
+    x = np.concatenate(
+        [sign * np.geomspace(1e-300, 0.999, 3000) for sign in (-1, 1)] + [np.geomspace(1, 1e99, 99)]
+    )
     np.testing.assert_array_max_ulp(np.asarray(jax.jit(series_log1p)(x)), np.log1p(x), 3)
 
 

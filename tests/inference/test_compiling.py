@@ -1,0 +1,78 @@
+"""Programs ask for exact products, are compiled to suit their length, and are kept on disk."""
+
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jcr
+from jcr.inference import compiling, store, workload
+
+# Prints the result, and how often its function was traced. The matrix needs LAPACK.
+SCRIPT = """
+import jax, jax.numpy as jnp, numpy as np
+before = dict(jax.config.values)
+from jcr.inference import store, traces
+store._WORTH_KEEPING, traced = 0, []
+def root(x):
+    traced.append(1)
+    return {"root": jnp.linalg.cholesky(x)[1, 1]}
+print(traces.jit(root, "root")(np.diag([1.0, 9.0]))["root"], len(traced), before == jax.config.values)
+"""
+
+
+@pytest.mark.parametrize("fit", [{"model": "cjs", "phi": "~trend", "method": "ml"}, {"model": "jolly-seber"}])
+def test_every_product_in_a_study_is_at_full_precision(fit):
+    simulate = {"model": "jolly-seber", "occasions": 4, "N": 50, "p": 0.5, "phi": 0.8}
+    program = jcr.Program(jcr.Design(simulate=simulate, fit=fit, replicates=4))
+    text = jax.jit(program).trace(jax.random.key(0)).lower(lowering_platforms=("cuda",)).as_text()
+    products = re.findall(r"stablehlo\.dot_general.*", text)
+    assert products and all("precision = [HIGHEST, HIGHEST]" in line for line in products)
+
+
+def test_a_single_fit_is_traced_at_full_precision_too():
+    asked = []
+    compiling.jit(lambda x: asked.append(jax.config.jax_default_matmul_precision) or x)(1.0)
+    assert asked == ["highest"] and jax.config.jax_default_matmul_precision is None
+
+
+def test_python_keeps_programs_with_no_setting_and_survives_a_damaged_one(tmp_path):
+    environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
+
+    def run(**settings):
+        options = {"env": environment | {"XDG_CACHE_HOME": str(tmp_path), **settings}, "text": True}
+        return subprocess.check_output([sys.executable, "-c", SCRIPT], **options).split()
+
+    assert run() == ["3.0", "1", "True"]
+    assert run() == ["3.0", "0", "True"]
+    assert run(JAX_ENABLE_COMPILATION_CACHE="false") == ["3.0", "1", "True"]
+    (file,) = (tmp_path / "jcr").iterdir()
+    file.write_bytes(file.read_bytes()[:-9])
+    assert run() == ["3.0", "1", "True"]
+
+
+def test_programs_that_differ_in_a_constant_are_kept_apart_and_old_ones_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(store, "folder", lambda: tmp_path)
+    monkeypatch.setattr(store, "_WORTH_KEEPING", 0)
+
+    def total(last):
+        weights = np.append(np.ones(5000), last)
+        return compiling.jit(lambda x: jnp.sum(x * weights))(1.0)
+
+    assert [total(x) for x in (2, 3, 2)] == [5002, 5003, 5002]
+    sizes = [file.stat().st_size for file in tmp_path.iterdir()]
+    assert len(sizes) == 2
+    monkeypatch.setattr(store, "_MOST_BYTES", 1.5 * max(sizes))
+    assert total(4) == 5004 and len(list(tmp_path.iterdir())) == 1
+
+
+def test_the_workload_counts_every_turn_of_a_loop():
+    def looped(x):
+        return jax.lax.scan(lambda x, _: (jnp.sin(x) + x, None), x, length=30)[0]
+
+    assert workload.operations(jax.make_jaxpr(jax.jit(looped))(np.ones(100)).jaxpr) == 30 * 2 * 100

@@ -1,24 +1,19 @@
 """Splitting data into groups by the values of their columns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jcr.data.text import label, listing, natural_key
+from jcr.data.contents import CaptureList, CountTables
+from jcr.data.text import flag, label, listing, natural_key, nearest
 from jcr.errors import InputError
-
-if TYPE_CHECKING:
-    from jcr.data.captures import Captures
-    from jcr.data.counts import Counts
 
 By = str | Sequence[str] | None
 
 
-def trait(data: Captures | Counts, name: str) -> pd.Series:
+def trait(data: CaptureList | CountTables, name: str) -> pd.Series:
     """One column of `data.traits`, in any letter case, with a value for every row."""
     known = [*data.traits.columns, *data._unusable]
     alike = [column for column in known if column.casefold() == name.casefold()]
@@ -30,8 +25,9 @@ def trait(data: Captures | Counts, name: str) -> pd.Series:
         if len(missing):
             more = f" ({len(missing)} rows lack it)" if len(missing) > 1 else ""
             raise InputError(
-                f"'{name}' is missing for {data._name_of(missing[0])}{more}. Fill it in, or leave such "
-                "rows out; to make them a group of their own, write a word such as 'unknown'."
+                f"'{name}' is missing for {data._name_of(missing[0])}{more}. Fill it in, or give "
+                f"{flag('--where', [], f'{name}!=')} to leave such rows out. To make them a group of their "
+                "own, write a word such as 'unknown'."
             )
         return values
     if name in data._unusable:
@@ -39,10 +35,13 @@ def trait(data: Captures | Counts, name: str) -> pd.Series:
     if name in data.occasions.columns.drop(["label", "sampled"]):
         raise InputError(f"'{name}' describes occasions, not animals, so it cannot tell animals apart.")
     there = f"The columns are {listing(known, 20)}." if known else "They hold captures only."
-    raise InputError(f"The data have no column '{name}'. {there}")
+    terms = [*known, *data.occasions.columns.drop(["label", "sampled"]), "time", "trend"]
+    raise InputError(f"The data have no column '{name}'.{nearest(name, terms)} {there}")
 
 
-def split(data: Captures | Counts, columns: By = ()) -> tuple[np.ndarray, pd.DataFrame, tuple[str, ...]]:
+def split(
+    data: CaptureList | CountTables, columns: By = ()
+) -> tuple[np.ndarray, pd.DataFrame, tuple[str, ...]]:
     """The group of each row, a table with one row of values for each group, and the groups' labels.
 
     Groups are the combinations that occur, sorted by value, with labels such as "male/adult".
@@ -67,7 +66,7 @@ def split(data: Captures | Counts, columns: By = ()) -> tuple[np.ndarray, pd.Dat
     return index, table, labels
 
 
-def obvious_grouping(data: Captures | Counts) -> list[str]:
+def obvious_grouping(data: CaptureList | CountTables) -> list[str]:
     """What a summary is split by when nobody says: `group`, or else the only column of categories."""
     traits = data.traits
     complete = [name for name in traits.columns if traits[name].notna().all()]

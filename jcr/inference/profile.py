@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Bool, Float
 
+from jcr._arrays import AnyArray
 from jcr.inference.optimise import Maximum, Objective, maximise
 
 _MOST_STEPS = 40
@@ -24,7 +25,7 @@ class Limits(NamedTuple):
 
 
 def profile_limits(
-    objective: Objective, top: Maximum, index: Array, se: Array, z: float, bounds: tuple[float, float]
+    objective: Objective, top: Maximum, index: AnyArray, se: Array, z: float, bounds: tuple[float, float]
 ) -> Limits:
     """Where the profile of each coordinate in `index` has fallen by z²/2, within `bounds`.
 

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jcr.core.model import Estimator
+from jcr.core.options import whole_number
+from jcr.core.quantities import match
+from jcr.core.simulator import Simulator
 from jcr.errors import InputError
 from jcr.inference import variates
 from jcr.inference.compiling import full_precision
-from jcr.models.base import Estimator
-from jcr.models.quantities import match
-from jcr.models.simulation import Simulator, whole_number
 from jcr.results.block import Block
 from jcr.results.study import Study
 from jcr.status import MENDABLE, Status
@@ -85,6 +86,8 @@ class Program:
 
     def _cpu_batch(self) -> int:
         """HMC's kernels are so short that a wider batch repays their launch, while it stays in the caches."""
+        if asked := [x.model._cpu_batch for x in self._fitted if x.model._cpu_batch]:
+            return min(asked)
         if any(x.settings.method != "hmc" for x in self._fitted):
             return CPU_BATCH
 

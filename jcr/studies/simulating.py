@@ -9,14 +9,17 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jcr.core.layout import Layout
+from jcr.core.model import Model
+from jcr.core.options import whole_number
+from jcr.core.simulator import Simulator
 from jcr.data.arrays import from_arrays
 from jcr.data.captures import Captures
+from jcr.data.plane.survey import Detections
 from jcr.errors import InputError
+from jcr.families.options import check_seed, timetable
+from jcr.families.registry import MODELS
 from jcr.inference import compiling
-from jcr.models.base import Model
-from jcr.models.options import check_seed, timetable
-from jcr.models.registry import MODELS
-from jcr.models.simulation import Simulator, whole_number
 from jcr.status import MEANING, Status
 from jcr.studies.design import MOST_REPLICATES, Design, as_design, bundled
 from jcr.studies.program import chosen_scenarios, replicate_keys
@@ -67,7 +70,8 @@ def simulator_of(
             drawn = run(
                 np.uint32(check_seed(seed)), whole_number(replicate, "The replicate", 1, MOST_REPLICATES)
             )
-            return _as_data(simulator, jax.tree.map(np.asarray, drawn), f"Simulated by jcr with seed {seed}.")
+        layout, credit = simulator.layout_of(numbers.index(scenario)), f"Simulated by jcr with seed {seed}."
+        return _as_data(simulator, layout, jax.tree.map(np.asarray, drawn), credit)
 
     return draw
 
@@ -76,7 +80,9 @@ def _design(source: Any, values: dict[str, Any]) -> Design:
     if isinstance(source, Model):
         values, source = {**timetable(source), **values}, source._name
         return Design(simulate={"model": source, **values}, fit="chapman")
-    if callable(source) or (source in MODELS and ("occasions" in values or source not in bundled())):
+    if callable(source) or (
+        isinstance(source, str) and source in MODELS and ("occasions" in values or source not in bundled())
+    ):
         return Design(simulate={"model": source, **values}, fit="chapman")  # nothing is fitted
     design = as_design(source)
     # Every scenario takes the new values, and keeps its number.
@@ -84,14 +90,15 @@ def _design(source: Any, values: dict[str, Any]) -> Design:
     return dataclasses.replace(design, vary={}, cases=cases) if values else design
 
 
-def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures:
-    (sample, truth, complete), layout = drawn, simulator.layout
+def _as_data(simulator: Simulator, layout: Layout, drawn: Any, credit: str) -> SimulatedCaptures:
+    sample, truth, complete = drawn
     if not complete:
         raise InputError(f"This replicate cannot be made: {MEANING[Status.TOO_MANY_ANIMALS]}.")
     seen = (sample.freq > 0) & sample.histories.any(axis=1)
     traits = layout.group_table.iloc[sample.group[seen]].reset_index(drop=True)
-    for column, name in enumerate(layout.covariates):
-        traits[name] = sample.covariates[seen, column]
+    for name, values in layout.named(sample.covariates).items():
+        names = [name] if values.ndim == 1 else [f"{name}{t + 1}" for t in range(layout.occasions)]
+        traits[names] = values[seen].reshape(-1, len(names))
     data = from_arrays(
         sample.histories[seen],
         freq=sample.freq[seen].astype(np.int64),
@@ -102,6 +109,9 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
         site=None if sample.site is None else sample.site[seen],
         sites=layout.sites,
     )
+    if layout.survey is not None:
+        data = dataclasses.replace(data, _detections=Detections.of(sample.detections[seen], layout.survey))
+    died = None if sample.died is None else sample.died[seen].astype(np.int64)
     table = pd.DataFrame(
         {
             "quantity": [quantity.label for quantity in simulator.quantities],
@@ -109,4 +119,4 @@ def _as_data(simulator: Simulator, drawn: Any, credit: str) -> SimulatedCaptures
             "value": truth,
         }
     )
-    return SimulatedCaptures(**{**vars(data), "credit": credit}, truth=table)
+    return SimulatedCaptures(**{**vars(data), "credit": credit, "_died": died}, truth=table)

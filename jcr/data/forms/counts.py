@@ -1,82 +1,162 @@
 """Counts: one row for each occasion of a Schnabel table, or of several."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from jcr.data import words
 from jcr.data.counts import Counts
 from jcr.data.files.table import Column, Table
 from jcr.data.forms.constants import sort_columns
+from jcr.data.forms.count_tables import arranged, key_columns, study_column, tables_of
+from jcr.data.forms.marked import (
+    at_large,
+    doubt_other_counts,
+    marked_column,
+    releases_from,
+    with_marking_sample,
+)
 from jcr.data.forms.occasions import Listed, in_order, labels_of, numbered, plain, with_listed
-from jcr.data.forms.roles import Roles, candidates
-from jcr.data.forms.values import covariates, quoted, require, whole
-from jcr.data.text import natural_key, shown
+from jcr.data.forms.roles import Roles
+from jcr.data.forms.values import covariates, whole
+from jcr.data.problems import Problems
+from jcr.data.text import quoted, shown
 from jcr.errors import InputError
 
 
-def read_counts(table: Table, listed: Listed | None) -> Counts:
-    """The counts form. Several tables are sorted by the columns that tell them apart."""
-    roles = Roles(table)
-    caught, recaptured = roles.need("caught", letters=True), roles.need("recaptured", letters=True)
-    released = roles.take("released", letters=True)
-    if released and released.name == "r" and "released" not in table.options.columns:
-        table.options.note(
-            "Column 'r' was read as the number released. If it is not, give --columns released="
-        )
-    c, m = whole(caught), whole(recaptured, blanks=True)
-    r = whole(released, blanks=True) if released else c
-    numbering = roles.take("occasion", also=("sample",))
+def read_counts(table: Table, listed: Listed | None, removal: bool = False) -> Counts:
+    """The counts form, or the catches of a removal study. Several tables are sorted by their keys."""
+    options, roles = table.options, Roles(table)
+    columns = {"caught": roles.need("caught", letters=True)}
+    if not removal:
+        columns |= _count_columns(roles)
+    numbering = roles.take(
+        "occasion", also=("sample", *[n for n in roles.rest if removal and n in words.PASS])
+    )
     when = numbering or roles.take("date")
-    occasion, labels = _occasions(when, numbering is None) if when else (None, [])
-    keys = [table[name] for name in _keys(roles, occasion, m)]
-    which, names = _tables(keys, len(table))
+    found, problems = {}, Problems()
+    for role, column in columns.items():
+        with problems.step():
+            found[role] = whole(column, blanks=role != "caught")
+    with problems.step():
+        occasion, labels = _occasions(when, numbering is None) if when else (None, [])
+    problems.refuse()
+    marked, m = found.get("marked"), found.get("recaptured", np.zeros(len(table)))
+    # Marks at large before the first row mean a sample of marking that has no row of its own.
+    premarked = (
+        marked is not None and marked[0] > 0 and (m[0] > 0 or len(table) == 1 or options.chose("marked"))
+    )
+    keys = [
+        table[name]
+        for name in (premarked and not when and study_column(roles)) or key_columns(roles, occasion, m)
+    ]
+    which, names = tables_of(keys, len(table))
     if occasion is None:
         occasion = pd.Series(which).groupby(which).cumcount().to_numpy()
         labels = numbered(occasion.max() + 1)
-    rows = _arrange(which, names, occasion, labels, table)
+    rows = arranged(which, names, occasion, labels, table)
 
-    others, unusable = covariates([table[name] for name in roles.rest], len(table))
+    def where(row: int) -> str:
+        group = f" of {names[which[row]]}" if keys else ""
+        return f"occasion {shown(labels[occasion[row] + premarked])}{group} (row {table.lines[row]})"
+
+    if premarked:
+        labels = ["marking", *labels] if when else numbered(len(labels) + 1)
+    rest = [table[name] for name in roles.rest if not (premarked and name == columns["marked"].name)]
+    others, unusable = covariates(rest, len(table))
     traits, occasions, varying = sort_columns(
         others,
         which,
         len(names),
-        occasion,
+        occasion + premarked,
         with_listed(plain(labels), listed),
         names.__getitem__,
         table.lines,
     )
+    for name in list(traits) if removal and len(names) == 1 else ():
+        if words.MEASURE.within(name) and name not in occasions:
+            occasions[name] = traits.pop(name)[0]  # an effort that never changes still describes the passes
+    c, m, r = _filled(found, columns, rows, premarked, where)
+    if marked is not None:
+        marked = marked[rows]
+        if premarked:
+            c, m, r, marked = with_marking_sample(c, m, r, marked)
+            rows = np.hstack([rows[:, :1], rows])
+        r = releases_from(
+            columns["marked"], marked, c, m, r, stated="released" in columns or "lost" in columns
+        )
+    _check_counts(c, m, r, occasions["sampled"].to_numpy(), lambda at: where(rows[at]))
+    if not when and len(labels) > 3 and all(x[0, -1] == x[0, :-1].sum() > 0 for x in (c, m)):
+        options.note(
+            f"Row {table.lines[rows[0, -1]]} is the sum of the rows above. If it is a total, remove it."
+        )
+    if not removal and marked is None:
+        doubt_other_counts(rest, rows, c, m, r)
+    options.findings.roles.update({column.name: "group" for column in keys})
+    study = "removal" if removal else "live"
+    return Counts(c, m, r, traits, occasions, _unusable=unusable | varying, _study=study)
 
-    def where(row: int) -> str:
-        group = f" of {names[which[row]]}" if keys else ""
-        return f"occasion {shown(labels[occasion[row]])}{group} (row {table.lines[row]})"
 
-    c, m, r = c[rows], m[rows], r[rows]
-    # These blanks cannot matter: nothing is marked at first, and nothing follows the last release.
-    first, last = np.arange(len(labels)) == 0, np.arange(len(labels)) == len(labels) - 1
-    m = np.where(np.isnan(m) & (first | (c == 0)), 0, m)
-    r = np.where(np.isnan(r) & (last | (c == 0)), c, r)
-    for column, counts in ((recaptured, m), (released, r)):
-        if column and np.isnan(counts).any():
-            row = rows[np.isnan(counts)][0]
-            raise InputError(
+def _count_columns(roles: Roles) -> dict[str, Column]:
+    """The columns beside `caught`, by role."""
+    options = roles.table.options
+    recaptured = roles.need("recaptured", letters=True)
+    found = {"recaptured": recaptured, "released": roles.take("released", letters=True)}
+    if found["released"] and found["released"].name == "r" and "released" not in options.columns:
+        options.note("Column 'r' was read as the number released. If it is not, give --columns released=")
+    if options.columns.get("lost"):
+        if found["released"]:
+            raise InputError("Counts take the number released or the number lost, but not both.")
+        found["lost"] = roles.take("lost")
+    found["marked"] = marked_column(roles, recaptured)
+    return {role: column for role, column in found.items() if column}
+
+
+def _filled(
+    found: dict[str, np.ndarray],
+    columns: dict[str, Column],
+    rows: np.ndarray,
+    premarked: bool,
+    where: Callable[[int], str],
+) -> tuple[np.ndarray, ...]:
+    """Caught, recaptured and released by table and occasion, with the blanks that cannot matter filled."""
+    c, problems = found["caught"][rows], Problems()
+    m = found["recaptured"][rows] if "recaptured" in found else 0 * c
+    lost = np.nan_to_num(found["lost"][rows]) if "lost" in found else 0 if "recaptured" in found else c
+    r = found["released"][rows] if "released" in found else c - lost
+    # Nothing is marked at first, and nothing follows the last release.
+    occasion = np.arange(c.shape[1])
+    m = np.where(np.isnan(m) & ((occasion + premarked == 0) | (c == 0)), 0, m)
+    r = np.where(np.isnan(r) & ((occasion == occasion[-1]) | (c == 0)), c, r)
+    for role, counts in (("recaptured", m), ("released", r)):
+        for row in rows[np.isnan(counts)]:
+            column = columns[role]
+            problems.found.append(
                 f"{column.at(row)} has {quoted(column.text(row))}. A count is needed on {where(row)}."
             )
-    c, m, r = (counts.astype(np.int64) for counts in (c, m, r))
-    marked = np.cumsum(r - m, axis=1) - (r - m)
+    problems.refuse()
+    return tuple(counts.astype(np.int64) for counts in (c, m, r))
+
+
+def _check_counts(
+    c: np.ndarray, m: np.ndarray, r: np.ndarray, sampled: np.ndarray, where: Callable[[tuple[int, ...]], str]
+) -> None:
+    marked, problems = at_large(m, r), Problems()
+    # A wrong count upsets the running total from there on, so only the first excess over it is a fault.
+    excess = (m > marked) & (np.cumsum((m > c) | (m > marked), axis=1) == 1) & (m <= c)
     for wrong, message in (
         (m > c, "{m:,} were recaptured but only {c:,} caught. The number caught includes the recaptures."),
         (r > c, "{r:,} were released but only {c:,} caught."),
-        (m > marked, "{m:,} were recaptured but only {marked:,} had been marked and released before."),
-        ((c > 0) & ~occasions["sampled"].to_numpy(), "{c:,} were caught, but it is marked as not sampled."),
+        (r < 0, "more were lost than the {c:,} caught."),
+        (excess, "{m:,} were recaptured but only {marked:,} had been marked and released before."),
+        ((c > 0) & ~sampled, "{c:,} were caught, but it is marked as not sampled."),
     ):
-        for at in map(tuple, np.argwhere(wrong)[:1]):
-            raise InputError(
-                f"On {where(rows[at])}, " + message.format(c=c[at], m=m[at], r=r[at], marked=marked[at])
+        for at in map(tuple, np.argwhere(wrong)[:20]):
+            problems.found.append(
+                f"On {where(at)}, " + message.format(c=c[at], m=m[at], r=r[at], marked=marked[at])
             )
-    if not when and len(labels) > 3 and all(x[0, -1] == x[0, :-1].sum() > 0 for x in (c, m)):
-        table.options.note(
-            f"Row {table.lines[rows[0, -1]]} is the sum of the rows above. If it is a total, remove it."
-        )
-    return Counts(c, m, r, traits, occasions, _unusable=unusable | varying)
+    problems.refuse()
 
 
 def _occasions(column: Column, dated: bool) -> tuple[np.ndarray, list[str]]:
@@ -87,80 +167,3 @@ def _occasions(column: Column, dated: bool) -> tuple[np.ndarray, list[str]]:
     labels = in_order(kind, distinct)
     plain(labels)  # refuses too many, before anything is sized by them
     return pd.Index(labels).get_indexer(distinct)[column.codes], labels
-
-
-def _keys(roles: Roles, occasion: np.ndarray | None, recaptured: np.ndarray) -> list[str]:
-    """The columns that tell tables apart. They stay among the rest, and so become traits."""
-    table = roles.table
-    if "group" in table.options.columns:
-        return Roles(table).several("group")
-    keys = candidates("group", roles.rest, table.options)
-    repeats = occasion is not None and occasion.max() + 1 < len(table)
-    for name in roles.rest:
-        column = table[name]
-        levels = len(column.values)
-        if name in keys or levels == 1 or levels * 2 > len(table):
-            continue
-        if occasion is not None and repeats:
-            # Each value of a key is on every occasion equally often, give or take a forgotten row.
-            pairs = np.unique(column.codes.astype(np.int64) * len(table) + occasion)
-            balanced = len(pairs) == levels * (occasion.max() + 1)
-            if (balanced or _in_blocks(column, recaptured)) and not _tell_apart(table, keys, occasion):
-                keys.append(name)
-        elif not keys and _in_blocks(column, recaptured):
-            raise InputError(
-                f"Each value of column '{name}' starts again without recaptures. If each has a table of its "
-                f"own, give --columns group={name}. If all rows are one table, give --columns group="
-            )
-    return keys
-
-
-def _tell_apart(table: Table, keys: list[str], occasion: np.ndarray) -> bool:
-    return (
-        not pd.DataFrame(np.column_stack([occasion, *(table[name].codes for name in keys)]))
-        .duplicated()
-        .any()
-    )
-
-
-def _in_blocks(column: Column, recaptured: np.ndarray) -> bool:
-    """Whether each value has several rows, of which the first has no recaptures, as a table would."""
-    _, starts, sizes = np.unique(column.codes, return_index=True, return_counts=True)
-    restarts = not np.nan_to_num(recaptured[starts]).any()
-    return bool(restarts and sizes.min() > 1 and np.nan_to_num(recaptured[: starts.max()]).any())
-
-
-def _tables(keys: list[Column], rows: int) -> tuple[np.ndarray, list[str]]:
-    """The table of each row, and a name for each table."""
-    which = np.zeros(rows, dtype=np.int64)
-    if not keys:
-        return which, ["the table"]
-    for column in keys:
-        require(column)
-        rank = pd.Index(sorted(column.values, key=natural_key)).get_indexer(column.values)
-        _, first, which = np.unique(
-            which * len(rank) + rank[column.codes], return_index=True, return_inverse=True
-        )
-    return which, [", ".join(f"{column.name} {shown(column.text(row))}" for column in keys) for row in first]
-
-
-def _arrange(
-    which: np.ndarray, names: list[str], occasion: np.ndarray, labels: list[str], table: Table
-) -> np.ndarray:
-    """The row of the file for each table and occasion."""
-    cell = which * len(labels) + occasion
-    order = np.argsort(cell, kind="stable")
-    for at in np.flatnonzero(np.diff(cell[order]) == 0)[:1]:
-        a, b = order[at], order[at + 1]
-        raise InputError(
-            f"Rows {table.lines[a]} and {table.lines[b]} both give occasion {shown(labels[occasion[a]])} of "
-            f"{names[which[a]]}. If they belong to different tables, name the column that tells those apart "
-            "with --columns group=NAME."
-        )
-    for short in np.flatnonzero(np.bincount(which) < len(labels))[:1]:
-        missing = np.setdiff1d(np.arange(len(labels)), occasion[which == short])[0]
-        raise InputError(
-            f"There is no row for occasion {shown(labels[missing])} of {names[short]}. All tables in a file "
-            "share their occasions: add a row of zeros if nothing was caught, or use separate files."
-        )
-    return order.reshape(len(names), len(labels))

@@ -1,0 +1,1 @@
+"""Checks that simulate from a fitted family, whichever it is."""

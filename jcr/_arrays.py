@@ -82,7 +82,7 @@ def inverse_root(x: Any) -> Any:
 
 
 def series_log(x: Any) -> Any:
-    """A logarithm that CPUs vectorise, in JAX. It is within two units in the last place, and has no derivative.
+    """A logarithm that CPUs vectorise, in JAX. It is within two ulps, and has no derivative.
 
     In float64, XLA calls the C library for one value at a time, which also stops it from vectorising whatever
     is fused with the call.

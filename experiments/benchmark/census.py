@@ -4,7 +4,8 @@
 
 It counts the kernels that the sampler launches for each draw of a first attempt, and the loops and branches
 inside a transition that make the GPU wait for the host. `--check` fails unless there is none of those, and at
-most half of the first release's kernels, as `census.csv` records them. JAX's CUDA compiler is installed in a temporary folder.
+most half of the first release's kernels, as `census.csv` records them. JAX's CUDA compiler is installed in a
+temporary folder.
 """
 
 import argparse

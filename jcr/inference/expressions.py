@@ -1,9 +1,10 @@
 """A traced function as a graph of operations, with every small array taken apart into its entries.
 
-Under `vmap`, an array of six occasions becomes (batch, 6). A CPU then vectorises over the six, and each slice,
-pad and concatenation is a kernel of its own. Here a small array is only a NumPy table of references, so moving
-its entries about costs nothing. Arithmetic is done on *strips*, which `lockstep` evaluates as (entries, chains,
-replicates). Whatever has no rule here, or is large, stays a *whole* array and is left to `vmap`.
+Under `vmap`, an array of six occasions becomes (batch, 6). A CPU then vectorises over the six, and each
+slice, pad and concatenation is a kernel of its own. Here a small array is only a NumPy table of references,
+so moving its entries about costs nothing. Arithmetic is done on *strips*, which `lockstep` evaluates as
+(entries, chains, replicates). Whatever has no rule here, or is large, stays a *whole* array and is left to
+`vmap`.
 """
 
 from collections import defaultdict

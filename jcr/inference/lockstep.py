@@ -24,7 +24,7 @@ _VECTORISED = {"log": series_log, "log1p": series_log1p, "rsqrt": inverse_root}
 
 
 class Traced:
-    """A function of a vector. `data` has the traced arrays that it closed over, and `bind` takes them back."""
+    """A function of a vector. `data` has the traced arrays that it closed over, for `bind`."""
 
     def __init__(self, function: Callable[[Array], Array], like: Array) -> None:
         closed = jax.make_jaxpr(function)(like)

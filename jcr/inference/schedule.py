@@ -104,8 +104,8 @@ class Schedule:
     def _round(self, shared: _Round, state: _State, noise: Noise) -> tuple[_State, Array]:
         """A GPU asks the host about every turn of a loop whose length it was not compiled with.
 
-        So there a first attempt has a round of its own with no such loop. If that turns out to have needed the
-        fallback, the general round does it again, with the same noise.
+        So there a first attempt has a round of its own with no such loop. If that turns out to have needed
+        the fallback, the general round does it again, with the same noise.
         """
         general = jax.jit(lambda: lax.scan(partial(self._transition, shared, False), state, noise))
 

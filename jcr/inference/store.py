@@ -10,12 +10,13 @@ import os
 import pickle
 import platform
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -50,13 +51,40 @@ def kept(identity: Any, make: Callable[[], Compiled]) -> Compiled:
     path = home / f"{_PREFIX}{digest}"
     # Whatever is wrong with a file, or cannot be put in one, the program can still be compiled and run.
     with contextlib.suppress(Exception):
-        return _load(path)
+        return cast(Compiled, _OnTrial(_load(path), make))
     started, program = time.perf_counter(), make()
     if time.perf_counter() - started > _WORTH_KEEPING:
         with contextlib.suppress(Exception):
             _save(path, program)
             _prune(home)
     return program
+
+
+class _OnTrial:
+    """A loaded program, which is compiled again if its first run fails.
+
+    One that had itself come from JAX's cache is saved without its kernels, and only running it shows that.
+    """
+
+    def __init__(self, program: Compiled, make: Callable[[], Compiled]) -> None:
+        self._program, self._make, self._proved = program, make, False
+        self._trying = threading.Lock()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._program, name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        program = self._program
+        if not self._proved:
+            try:
+                result = jax.block_until_ready(program(*arguments))
+                self._proved = True
+                return result
+            except jax.errors.JaxRuntimeError:
+                with self._trying:
+                    if self._program is program:
+                        self._program, self._proved = self._make(), True
+        return self._program(*arguments)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Finding a stored program without tracing it, which takes seconds and would be most of a second run's wait."""
+"""Finding a stored program without tracing it, which would be most of a second run's wait."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from jcr.inference import compiling
 
 
 def jit(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
-    """`identity` is picklable, and together with jcr's source and the arguments' shapes decides the function."""
+    """`identity` is picklable. With jcr's source and the arguments' shapes, it decides the function."""
     return compiling.jit(function, (_environment(), identity))
 
 

@@ -210,7 +210,7 @@ def pooled_multinomial(
 ) -> Float[Array, "column category"]:
     """Split each n by its row's weights, and add up the rows.
 
-    That takes a binomial draw for every cell. When there are fewer things to place, each is placed on its own.
+    That takes a binomial draw for every cell. When there are fewer things than that, each is placed singly.
     """
     shape, ends = (n.shape[1], weights.shape[1]), jnp.cumsum(n.ravel())
     few, edges = ends[-1] < n.size * (shape[1] - 1), jnp.cumsum(weights, axis=1)

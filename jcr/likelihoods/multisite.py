@@ -36,7 +36,7 @@ def log_seen_counts(
 def total_log_seen_counts(
     count: Array, mean: Array, sd: Any, occupancy: Any, kind: Any = slice(None), rough: bool = False
 ) -> Array:
-    """The sum of `log_seen_counts` over sites, for a sampler. Sites all of one kind cost the same as twenty."""
+    """The sum of `log_seen_counts` over sites, for a sampler. Alike sites cost no more than twenty."""
     if mean.shape[-1] > 1:
         return log_seen_counts(count, mean, sd, occupancy, kind, rough).sum(axis=-1)
     found = jnp.sum(count > 0, axis=-1, keepdims=True)

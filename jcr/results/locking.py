@@ -30,8 +30,8 @@ def locked(folder: Path) -> Iterator[None]:
         lock = filelock.FileLock(folder / _NAME).acquire(timeout=0)
     except filelock.Timeout:
         raise InputError(
-            f"Another study is writing to {folder}, and holds {folder / _NAME}. Wait for it, or choose another "
-            "directory."
+            f"Another study is writing to {folder}, and holds {folder / _NAME}. Wait for it, or choose "
+            "another directory."
         ) from None
     with lock:
         yield
@@ -62,8 +62,8 @@ def _lease(path: Path) -> Iterator[None]:
             file.write(owner)
     except FileExistsError:
         raise InputError(
-            f"Another study is writing to {path.parent}, or was until just now. Wait for it, or choose another "
-            f"directory. If it was killed, try again in {_STALE_SECONDS} seconds, or delete {path}."
+            f"Another study is writing to {path.parent}, or was until just now. Wait for it, or choose "
+            f"another directory. If it was killed, try again in {_STALE_SECONDS} seconds, or delete {path}."
         ) from None
     ended = threading.Event()
 

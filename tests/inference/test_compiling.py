@@ -15,14 +15,14 @@ from jcr.inference import compiling, store, workload
 
 # Prints the result, and how often its function was traced. The matrix needs LAPACK.
 SCRIPT = """
-import jax, jax.numpy as jnp, numpy as np
+import sys, jax, jax.numpy as jnp, numpy as np
 before = dict(jax.config.values)
 from jcr.inference import store, traces
 store._WORTH_KEEPING, traced = 0, []
 def root(x):
     traced.append(1)
-    return {"root": jnp.linalg.cholesky(x)[1, 1]}
-print(traces.jit(root, "root")(np.diag([1.0, 9.0]))["root"], len(traced), before == jax.config.values)
+    return {"root": jnp.linalg.cholesky(x * x)[1, 1]}
+print(traces.jit(root, sys.argv[1])(np.diag([1.0, 3.0]))["root"], len(traced), before == jax.config.values)
 """
 
 
@@ -44,9 +44,9 @@ def test_a_single_fit_is_traced_at_full_precision_too():
 def test_python_keeps_programs_with_no_setting_and_survives_a_damaged_one(tmp_path):
     environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
 
-    def run(**settings):
+    def run(name="root", **settings):
         options = {"env": environment | {"XDG_CACHE_HOME": str(tmp_path), **settings}, "text": True}
-        return subprocess.check_output([sys.executable, "-c", SCRIPT], **options).split()
+        return subprocess.check_output([sys.executable, "-c", SCRIPT, name], **options).split()
 
     assert run() == ["3.0", "1", "True"]
     assert run() == ["3.0", "0", "True"]
@@ -54,6 +54,10 @@ def test_python_keeps_programs_with_no_setting_and_survives_a_damaged_one(tmp_pa
     (file,) = (tmp_path / "jcr").iterdir()
     file.write_bytes(file.read_bytes()[:-9])
     assert run() == ["3.0", "1", "True"]
+
+    # The second program comes from JAX's own cache, and the third from what jcr saved of that.
+    both = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    assert [run(name, **both)[0] for name in ("a", "b", "b")] == ["3.0"] * 3
 
 
 def test_programs_that_differ_in_a_constant_are_kept_apart_and_old_ones_go(tmp_path, monkeypatch):

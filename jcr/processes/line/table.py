@@ -1,8 +1,9 @@
 """The exact spatial likelihood over the sigmas that a chain visits, as Chebyshev series.
 
-A pattern's probability is Σ_c share[c] W[c], and W is a smooth function of sigma alone. So sixteen quadratures
-serve a whole chain, and what is left has no exponentials and no loop that depends on sigma. Outside the range,
-or where the series has not converged to the quadrature's own accuracy, the table gives NaN.
+A pattern's probability is Σ_c share[c] W[c], and W is a smooth function of sigma alone. So sixteen
+quadratures serve a whole chain, and what is left has no exponentials and no loop that depends on sigma.
+Outside the range, or where the series has not converged to the quadrature's own accuracy, the table gives
+NaN.
 """
 
 from typing import NamedTuple

@@ -174,7 +174,8 @@ def main():
     arguments = parser.parse_args()
     print(
         machine(),
-        "\nrate is effective draws a second; cpu_rate is the same for a second of CPU time;\nmean_N is for the first data set, as a check.",
+        "\nrate is effective draws a second; cpu_rate is the same for a second of CPU time;"
+        "\nmean_N is for the first data set, as a check.",
         flush=True,
     )
     tables = []

@@ -62,7 +62,7 @@ def large():
     (estimator, evidence, _), facts = prepared(model, data)
     if "--fit" not in sys.argv:
         usage = (
-            compiling.jit(estimator.estimate)
+            compiling.jit_for_speed(estimator.estimate)
             .lower(jax.random.key(0), evidence, 0)
             .compile()
             .memory_analysis()

@@ -173,7 +173,9 @@ def negative_binomial(key: Array, size: Any, prob: Any) -> Array:
     return poisson(counting, gamma(mixing, size) * (1 - prob) / prob)
 
 
-def departures(key: Array, arrivals: Array, chance: Array) -> Array:
+def departures(
+    key: Array, arrivals: Float[Array, "*batch step"], chance: Float[Array, "*batch step"]
+) -> Float[Array, "*batch step"]:
     """Along the last axis: add `arrivals[t]` to a pool, then each of the pool leaves with `chance[t]`.
 
     Returns how many leave at each step. All who remain leave at the last, whatever its chance.
@@ -208,7 +210,7 @@ def pooled_multinomial(
 ) -> Float[Array, "column category"]:
     """Split each n by its row's weights, and add up the rows.
 
-    That takes a binomial draw for every cell. When there are fewer things to place, each is placed on its own.
+    That takes a binomial draw for every cell. When there are fewer things than that, each is placed singly.
     """
     shape, ends = (n.shape[1], weights.shape[1]), jnp.cumsum(n.ravel())
     few, edges = ends[-1] < n.size * (shape[1] - 1), jnp.cumsum(weights, axis=1)

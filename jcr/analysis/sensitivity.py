@@ -62,11 +62,11 @@ def sensitivity(
     for label, read in _data_sets(data, model._takes[0]).items():
         (dated,), one = matched([model], read, as_columns(by))
         variants = [dataclasses.replace(dated, priors=each) for each in tried]  # type: ignore[type-var]
-        first = variants[0]._prepare(one, as_columns(by), settings)
+        usual = dated._prepare(one, as_columns(by), settings)  # its priors hold where a variant has none
         parsed = [variant._options()["priors"] for variant in variants]
         for variant in {tuple(x): variant for x, variant in zip(parsed, variants, strict=True)}.values():
             variant._prepare(one, as_columns(by), settings)  # which refuses a prior that would be ignored
-        table = first.estimator.under_priors(first.statistics, parsed, names)
+        table = usual.estimator.under_priors(usual.statistics, parsed, names)
         if table is None:
             problems = [variant._prepare(one, as_columns(by), settings) for variant in variants]
             table = pd.concat([_one_fit(problem, one, seed, names) for problem in problems])

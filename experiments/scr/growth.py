@@ -52,9 +52,9 @@ def gradient(*sizes):
     climb, x = compiling.jit_for_speed(jax.grad(estimator.objective, 1)), np.array([2, -1.4, 3.2])
     jax.block_until_ready(climb(evidence, x))
     started = time.process_time()
-    for _ in range(3):
+    for _ in range(2):
         jax.block_until_ready(climb(evidence, x))
-    return {"what": "gradient", **facts, "cpu_s": (time.process_time() - started) / 3}
+    return {"what": "gradient", **facts, "cpu_s": (time.process_time() - started) / 2}
 
 
 def large():
@@ -80,7 +80,7 @@ def large():
 
 if __name__ == "__main__":
     with jax.enable_x64(True):
-        sizes = [(250, 10, 10, 18_000), (1000, 10, 10, 18_000), (250, 20, 20, 18_000), (250, 10, 10, 72_000)]
+        sizes = [(250, 10, 10, 9_000), (1000, 10, 10, 9_000), (250, 20, 20, 9_000), (250, 10, 10, 36_000)]
         table = pd.DataFrame([large(), *(gradient(*x) for x in sizes)])
     table.to_csv(Path(__file__).with_suffix(".csv"), index=False, float_format="%.3g")
     print(table.to_string(index=False))

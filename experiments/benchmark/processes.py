@@ -46,7 +46,7 @@ def _measured(function, arguments, core, path=(), environment=()):
     assert "jcr" not in sys.modules and "jax" not in sys.modules, "import these inside what is measured"
     sys.path[:0] = path
     os.environ.update(environment)
-    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+    os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")
     os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # several processes may share one GPU
     if core is not None and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {core})

@@ -267,7 +267,7 @@ class Graph:
         alike, first, repeats = defaultdict(list), {}, {}
         for place, entries in enumerate(zip(*columns, strict=True)):
             if neutral in entries:
-                result[place] = entries[entries[0] == neutral]
+                result[place] = entries[1] if entries[0] == neutral else entries[0]
             elif first.setdefault(entries, place) == place:
                 alike[tuple(x.strip for x in entries)].append(place)
             else:

@@ -114,7 +114,8 @@ def _series() -> Any:
         if less_one is not None:
             excess = jnp.where(k == 0, less_one, excess)
         ratio = excess / (excess + 2)
-        square, series = ratio * ratio, 0.0
+        square = ratio * ratio
+        series: Any = 0.0
         for power in range(19, 1, -2):
             series = (series + 2 / power) * square
         # The first term, 2 ratio, is (m - 1)(1 - ratio), which leaves the exact m - 1 as the largest part.

@@ -1,4 +1,4 @@
-"""Fits with no randomness give what release e6b2a88 gave. release.json holds its figures: never regenerate it."""
+"""Fits with no randomness give what release e6b2a88 gave, which release.json holds. Never regenerate it."""
 
 import json
 from pathlib import Path

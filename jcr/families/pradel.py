@@ -130,8 +130,8 @@ def _review(form: str, bound: Bound, findings: Findings) -> Review:
     ]
     if short:
         found.append(
-            f"{listing(short)} is below phi, which would need fewer than no recruits. The form with recruitment "
-            "cannot do that."
+            f"{listing(short)} is below phi, which would need fewer than no recruits. The form with "
+            "recruitment cannot do that."
         )
     return Review(found)
 

@@ -16,7 +16,7 @@ def diagnose(ordered: Float[Array, " n"], places: Int[Array, " n"], chains: int)
     R-hat is the larger of that of the ranks and that of their distance from the middle rank, which
     finds chains that differ only in spread. A quantity that never varies needs no more draws.
     """
-    scores = one_at_a_time(lambda x: _scores(*x, chains))((ordered, places))
+    scores = one_at_a_time(lambda x: _scores(x[0], x[1], chains))((ordered, places))
     size, half = len(ordered), scores.shape[2]
     centred = scores - jnp.mean(scores, axis=2, keepdims=True)
     within = jnp.mean(jnp.sum(centred**2, axis=2), axis=1) / (half - 1)

@@ -116,10 +116,11 @@ def _is_small(x: Any) -> bool:
 
 def _is_better_whole(x: _Value) -> bool:
     """Taking apart what a whole operation gave is a transposition, which only a short array repays."""
-    return isinstance(x.content, Node) and x.content.varies == Varies.WITH_CHAIN and np.prod(x.shape) > _SHORT
+    long = bool(np.prod(x.shape) > _SHORT)
+    return isinstance(x.content, Node) and x.content.varies == Varies.WITH_CHAIN and long
 
 
-def _runs(places: Sequence[int], columns: Sequence[Sequence[_Entry]]) -> Iterator[list[int]]:
+def _runs(places: Sequence[int], columns: Sequence[np.ndarray]) -> Iterator[list[int]]:
     """Split places into runs along which every column holds numbers, or steps evenly up one strip."""
 
     def step(a: int, b: int) -> list[int] | None:
@@ -184,7 +185,7 @@ class Graph:
         strip = self._node("unpack", None, [value.content])
         return _table([_Entry(strip, i) for i in range(int(np.prod(value.shape)))], value.shape)
 
-    def _run(self, entries: Sequence[_Entry], dtype: Any) -> Node:
+    def _run(self, entries: np.ndarray, dtype: Any) -> Node:
         """The strip of a run. It has one row if that row is repeated."""
         first, last = entries[0], entries[-1]
         if first.strip is None:
@@ -264,7 +265,7 @@ class Graph:
         result = np.empty(len(columns[0]), object)
         # Differentiating a slice pads it with zeros, so most additions in a gradient are of nothing.
         neutral = _Entry(None, 0) if primitive is lax.add_p else None
-        alike, first, repeats = defaultdict(list), {}, {}
+        alike, first, repeats = defaultdict(list), dict[tuple, int](), {}
         for place, entries in enumerate(zip(*columns, strict=True)):
             if neutral in entries:
                 result[place] = entries[1] if entries[0] == neutral else entries[0]

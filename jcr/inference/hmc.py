@@ -51,7 +51,7 @@ def sample(
     Under `vmap`, which must share one `attempt`, the data sets run in lockstep on the last axis.
     """
     log_density = jax.jit(log_density)  # so that it is traced once
-    given = {
+    given: dict[str, Callable[..., Array] | None] = {
         "force": jax.grad(lambda z: -log_density(z)),
         "density": log_density,
         "correction": correction,

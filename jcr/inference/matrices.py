@@ -31,6 +31,7 @@ class Stack(NamedTuple):
     def times(self, vectors: Float[Array, "dim chain replicate"]) -> Float[Array, "dim chain replicate"]:
         """Each vector, as a row, times its replicate's matrix."""
         if self.written_out is None:
+            assert self.by_library is not None
             return (vectors.T @ self.by_library).T
         return reduce(jnp.add, (vectors[i] * self.written_out[i] for i in range(len(vectors))))
 

@@ -61,5 +61,5 @@ def profile_limits(
         return found, done & (highest < top.value + 0.01)
 
     both_sides = jax.vmap(limit, (None, None, 0))
-    found, converged = jax.vmap(both_sides, (0, 0, None))(index, se, jnp.array([-1.0, 1.0]))
+    found, converged = jax.vmap(both_sides, (0, 0, None))(jnp.asarray(index), se, jnp.array([-1.0, 1.0]))
     return Limits(found[:, 0], found[:, 1], converged.all(1))

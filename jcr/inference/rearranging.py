@@ -12,7 +12,8 @@ def _broadcast(x: np.ndarray, *, shape: tuple, broadcast_dimensions: tuple, **_:
 
 
 def _slice(x: np.ndarray, *, start_indices: tuple, limit_indices: tuple, strides: tuple | None) -> np.ndarray:
-    return x[(*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)]
+    index: tuple = (*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...)
+    return x[index]
 
 
 def _pad(x: np.ndarray, filling: np.ndarray, *, padding_config: tuple) -> np.ndarray:

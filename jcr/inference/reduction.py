@@ -66,12 +66,12 @@ def summarise(
 def _summarise(draws: Array, interval: str, level: float, diagnosed: np.ndarray) -> Summary:
     flat = draws.reshape(-1, draws.shape[-1]).T
     ordered, places = sort(flat)
-    median, lower, upper = jax.vmap(lambda *x: _limits(*x, interval, level), out_axes=1)(
+    median, lower, upper = jax.vmap(lambda x, y, z: _limits(x, y, z, interval, level), out_axes=1)(
         flat, ordered, places
     )
 
     rows, missing = np.flatnonzero(diagnosed), jnp.full((len(flat), 2), jnp.nan, flat.dtype)
-    found = jax.vmap(lambda *x: jnp.stack(diagnose(*x, len(draws))))(ordered[rows], places[rows])
+    found = jax.vmap(lambda x, y: jnp.stack(diagnose(x, y, len(draws))))(ordered[rows], places[rows])
     ess, r_hat = missing.at[rows].set(found).T
     summary = Summary(flat.mean(axis=1), median, flat.std(axis=1, ddof=1), lower, upper, ess, r_hat)
     spoilt = jnp.isnan(ordered[:, 0]) | jnp.isnan(ordered[:, -1])  # a NaN sorts to one end

@@ -103,11 +103,11 @@ def _load(path: Path) -> Compiled:
     content = path.read_bytes()
     if hashlib.sha256(content[32:]).digest() != content[:32]:
         raise ValueError(f"{path} is damaged")
-    numbers, parts = pickle.loads(content[32:])
+    numbers, (code, in_tree, out_tree) = pickle.loads(content[32:])
     # jaxlib finds LAPACK only when it lowers a call to it, and a stored program is not lowered again.
     jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), jnp.float32))
     devices = [x for x in jax.local_devices() if x.id in numbers]
-    program = serialize_executable.deserialize_and_load(*parts, execution_devices=devices)
+    program = serialize_executable.deserialize_and_load(code, in_tree, out_tree, execution_devices=devices)
     with contextlib.suppress(OSError):
         path.touch()
     return program

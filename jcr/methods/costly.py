@@ -21,8 +21,8 @@ def summit(
 ) -> tuple[optimise.Maximum, optimise.Curvature]:
     """BFGS to within `near` standard errors of the top, the curvature there, and one step of Newton's method.
 
-    A first attempt searches in coordinates that the curvature of the `rough` objective makes round. A later one
-    has the plain coordinates, and goes as near as it can.
+    A first attempt searches in coordinates that the curvature of the `rough` objective makes round. A
+    later one has the plain coordinates, and goes as near as it can.
     """
     values, vectors = eigenpairs(jnp.nan_to_num(_derivatives(rough, start)[1]))
     # The search stops at a slope of eps^(1/3). Shrinking the objective and its coordinates widens that.

@@ -37,7 +37,7 @@ class Part(NamedTuple):
 
 
 class Nested(MaximumLikelihood):
-    """The widest model, whose evidence holds a `Part`. Its results end with a coefficient for each coordinate."""
+    """The widest model, whose evidence holds a `Part`. Its results end with each coordinate's value."""
 
     @cached_property
     def quantities(self) -> Sequence[Quantity]:  # type: ignore[override]
@@ -69,7 +69,7 @@ class Nested(MaximumLikelihood):
 
 
 def _part(wide: Bound, own: Bound) -> tuple[Part, list[int], int] | None:
-    """Where a model lies in the widest, its rows among that one's results, and its number of idle coordinates."""
+    """Where a model lies in the widest, its rows in that one's results, and its count of idle coordinates."""
     where = {quantity[:3]: i for i, quantity in enumerate(wide.quantities)}
     widen, to_user, rows, start = [], [], dict[tuple, int](), len(wide.quantities)
     for big, small in zip(wide.parts.values(), own.parts.values(), strict=True):
@@ -114,7 +114,7 @@ def _narrowed(rows: list[int], idle: int, estimate: Estimate) -> Estimate:
 def through_one_program(
     problems: Sequence[Problem],
 ) -> list[tuple[Problem, Callable[[Estimate], Estimate]] | None]:
-    """For each problem that can share the program: what to solve, and how to get its own estimate from that."""
+    """For each problem that can share the program: what to solve, and how to get its own estimate back."""
     alone: list[Any] = [None] * len(problems)
     first, _, sample = problems[0]
     if (

@@ -73,7 +73,7 @@ class Coding(ABC):
         return values.mean(axis=0)
 
     def on_links(self, cells: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray | None]:
-        """The matrices from the coordinates of maximum likelihood to these cells' links, and to any coefficients."""
+        """The matrices from the coordinates of `ml` to these cells' links, and to any coefficients."""
         raise NotImplementedError
 
     def exchanged(self, values: Float[Array, " value"], a: int) -> Float[Array, " value"]:

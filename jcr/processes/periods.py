@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jcr._arrays import totals
+from jcr._arrays import AnyArray, totals
 from jcr.contract import Census, Chance, Expected, Herd, Lives, Rates
 from jcr.core.layout import Sample
 from jcr.core.tally import Tally, namespace, tally

@@ -43,7 +43,7 @@ def test_letters_survive_selecting_and_writing(tmp_path):
     chosen = data.select(np.array([False, True, True, False]))
     again = jcr.read(tmp_path / "x.inp", **chosen.write(tmp_path / "x.inp"))
     assert again.to_frame().to_numpy().tolist() == [["BBA", -1], ["0AB", 4]]
-    with pytest.raises(jcr.InputError, match="Fit multistate.*--letters AB"):
+    with pytest.raises(jcr.InputError, match=r"Fit multistate.*--letters AB"):
         jcr.fit("cjs", data)
 
 
@@ -77,7 +77,8 @@ def test_records_with_fates_are_the_live_dead_pairs(model, records, pairs):
 def test_a_recovery_matrix_is_its_histories(tmp_path):
     path = tmp_path / "rings.inp"
     path.write_text(
-        "/* two years */ glabel(2)=young;\nrecovery matrix group=1;\n3 1;\n 2;\n10 5;\nrecovery matrix group=2;\n0 4; 4 ;"
+        "/* two years */ glabel(2)=young;\nrecovery matrix group=1;\n3 1;\n 2;\n10 5;\n"
+        "recovery matrix group=2;\n0 4; 4 ;"
     )
     rows = jcr.read(path).to_frame().to_numpy().tolist()
     assert rows[:5] == [

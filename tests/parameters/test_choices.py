@@ -91,7 +91,7 @@ def test_bad_choices_are_refused(options, message):
 
 
 def test_maximum_likelihood_refuses_random_effects_and_nothing_to_estimate():
-    with pytest.raises(jcr.InputError, match="cannot fit the random effect.*Use hmc"):
+    with pytest.raises(jcr.InputError, match=r"cannot fit the random effect.*Use hmc"):
         prepared(jcr.CJS(phi="~(1|time)"), "ml")
     with pytest.raises(jcr.InputError, match="nothing to estimate"):
         prepared(jcr.CJS(fix={"p": 0.5, "phi": 0.5}), "ml")

@@ -130,7 +130,7 @@ def reduce(schedule: Schedule, detector: str, sample: Sample, strata: int, indiv
     return Trapped(*parts)
 
 
-def _ties(y: np.ndarray, sample: Sample, group: np.ndarray) -> np.ndarray:
+def _ties(y: np.ndarray, sample: Sample, group: Any) -> np.ndarray:
     sets: dict[tuple, int] = {}
     for history, *facts in zip(y.reshape(len(y), -1), group, sample.lost, strict=True):
         cells = np.flatnonzero(history)

@@ -65,7 +65,7 @@ class Herd(NamedTuple):
     """Animals to give histories to."""
 
     stratum: Int[AnyArray, " animal"]
-    loss: Float[Array, "animal #occasion"]  # the chance that a capture is not followed by a release
+    loss: Float[Array, "animal #occasion"]  # the chance that a capture is not followed by a release  # noqa: F821
     first: Int[AnyArray, " animal"] | None = None  # when it was marked, for a process that is given that
     site: Int[AnyArray, " animal"] | None = None  # and where
 

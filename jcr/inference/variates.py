@@ -39,7 +39,7 @@ def normal(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
     return normal_quantile(uniform(key, shape, block))
 
 
-def normal_pairs(u: Float[Array, "2 *shape"]) -> Float[Array, "2 *shape"]:
+def normal_pairs(u: Float[Array, "2 *shape"]) -> Float[Array, "2 *shape"]:  # noqa: F821
     """Independent standard normal numbers from as many uniform ones (Box and Muller 1958).
 
     They are the cosines of an angle and of that less a right angle, each by the Taylor series for the sine of

@@ -1,12 +1,8 @@
 """DIC and WAIC from draws of a log likelihood. Smaller is better for both."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
 # Past this posterior variance of a unit's log likelihood, WAIC is a poor guide to leaving the unit out
 # (Vehtari, Gelman and Gabry 2017).
@@ -14,27 +10,11 @@ _MOST_VARIANCE = 0.4
 
 
 class Pointwise(NamedTuple):
-    """What the criteria need of a (draws, *units) log likelihood, which is never held whole."""
+    """What the criteria need of a (draws, *units) log likelihood."""
 
     log_mean: Any  # the log of each unit's mean likelihood
     mean: Any
     variance: Any
-
-
-def pointwise(log_likelihood: Callable[[Any], Array], draws: Any) -> Pointwise:
-    """Reduce `log_likelihood(draw)`, an array over units, along the one leading axis of a pytree."""
-
-    def add(state: tuple, draw: Any) -> tuple:
-        count, log_sum, mean, squares = state
-        x = log_likelihood(draw)
-        moved = mean + (x - mean) / (count + 1)
-        return (count + 1, jnp.logaddexp(log_sum, x), moved, squares + (x - mean) * (x - moved)), None
-
-    like = jax.eval_shape(log_likelihood, jax.tree.map(lambda x: x[0], draws))
-    zeros = jnp.zeros(like.shape, like.dtype)
-    start = (jnp.zeros((), like.dtype), zeros - jnp.inf, zeros, zeros)
-    count, log_sum, mean, squares = lax.scan(add, start, draws)[0]
-    return Pointwise(log_sum - jnp.log(count), mean, squares / (count - 1))
 
 
 def dic(mean_deviance: Any, deviance_at_mean: Any) -> dict[str, float]:

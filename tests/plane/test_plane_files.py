@@ -240,3 +240,11 @@ def test_models_that_cannot_fit_are_refused(options, message):
 def test_data_without_detectors_are_refused():
     with pytest.raises(jcr.InputError, match="--traps"):
         jcr.fit("scr", "jaguars")
+
+
+def test_a_word_for_no_tag_is_not_quietly_one_animal(tmp_path):
+    traps = put(tmp_path, "t.txt", "1 0 0\n2 30 0\n")
+    path = put(tmp_path, "c.csv", "id,occasion,trap\na1,1,1\na1,2,2\nunknown,1,2\nunknown,2,1\na2,2,1\n")
+    with pytest.warns(jcr.ResultWarning, match="--unmarked unknown"):
+        jcr.fit("petersen", jcr.read(path, traps=traps))
+    assert len(jcr.read(path, traps=traps, unmarked="unknown").freq) == 2

@@ -74,6 +74,11 @@ def doubt_placeholders(
         suspect = np.full(len(found), found.any())
         suspect[tag_of[doubled > 0]] = True
         found |= suspect & np.array([text in ("0", "00", "000") for text in tags.values])
+    name_placeholders(tags, found)
+    return found
+
+
+def name_placeholders(tags: Column, found: np.ndarray) -> None:
     if found.any() and not found.all():
         texts = [tags.values[at] for at in np.flatnonzero(found)]
         count = int(found[tags.codes].sum())
@@ -83,7 +88,6 @@ def doubt_placeholders(
             f"If so, give {flag('--unmarked', [*tags.table.options.unmarked, *texts[:30]])} to leave them "
             "out."
         )
-    return found
 
 
 def placeholders(tags: list[str], alone: bool = False) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jcr.data.captures import Captures
 from jcr.data.doubts.fates import doubt_deaths
+from jcr.data.doubts.identity import name_placeholders, placeholders
 from jcr.data.files.grid import Grid
 from jcr.data.files.table import Column, Table
 from jcr.data.forms.animals import check_ids
@@ -157,6 +158,7 @@ def _captures(table: Table, when: Timetable, listed: TrapList, habitat: Mask | O
         trap = _locate(roles, when, listed)
         _check_set(table, tags, when, trap, listed.traps)
     problems.refuse()
+    name_placeholders(tags, placeholders(tags.values))  # by their form alone: a camera may see one very often
 
     order = sorted(range(len(tags.values)), key=lambda i: (len(tags.values[i]), tags.values[i]))
     _, first, animal = np.unique(

@@ -1,19 +1,20 @@
 """The speed of `multistate`, and of `compare`: `python experiments/benchmark/states.py`.
 
 The first table follows the rules of run.py, and its ESS is the lowest of any rate's. The second times one
-fit, after compiling, as the animals grow. The third times 16 CJS models and one, compiling included.
+fit, after compiling, as the animals grow. The third times 16 CJS models and one, compiling included. Every
+time is in CPU seconds.
 """
 
+import os
 import time
 import warnings
 
-import multistate_numpyro
 import pandas as pd
-from processes import alone, machine, on_each_core
-from run import bulk_ess, together
+from processes import CORES, alone, machine
+from run import bulk_ess
 
 SURVEY = {"occasions": 8, "states": 3, "marked": 60, "phi": [0.8, 0.7, 0.6], "p": [0.6, 0.5, 0.4], "psi": 0.3}
-REPLICATES, BASELINE = 1024, 4  # for jcr in all, and for NumPyro on each core
+REPLICATES, BASELINE = 512, 4  # data sets for jcr, and for NumPyro
 
 
 def time_jcr():
@@ -21,16 +22,20 @@ def time_jcr():
 
     warnings.simplefilter("ignore", jcr.ResultWarning)
     design = jcr.Design(simulate={"model": "multistate", **SURVEY}, fit="multistate")
+    jcr.study(design, replicates=1, progress=False)  # which compiles
+    started = time.process_time()
     result = jcr.study(design, replicates=REPLICATES, progress=False)
-    table = result.replicates()
+    seconds, table = time.process_time() - started, result.replicates()
     ess = table.groupby("replicate")["ess"].min()
     first = table[(table["quantity"] == "phi[A]") & (table["replicate"] == 1)]["estimate"].iloc[0]
-    rate = ess.sum() / result.seconds["run"]
-    return {"data_sets": len(ess), "rate": rate, "worst_ess": ess.min(), "phi[A]": first}
+    return {"data_sets": len(ess), "rate": ess.sum() / seconds, "worst_ess": ess.min(), "phi[A]": first}
 
 
-def time_numpyro(core, barrier):
+def time_numpyro():
+    if hasattr(os, "sched_setaffinity"):  # its best shot: no CPU time goes on threads that wait
+        os.sched_setaffinity(0, CORES[:1])
     import jax
+    import multistate_numpyro
     from numpyro.infer import MCMC, NUTS
 
     from jcr.inference import compiling
@@ -38,21 +43,19 @@ def time_numpyro(core, barrier):
 
     jax.config.update("jax_enable_x64", True)
     simulate = simulator_of("multistate", 1, SURVEY)
-    arrays = multistate_numpyro.prepare([simulate(0, core * BASELINE + i + 1) for i in range(BASELINE)])
+    arrays = multistate_numpyro.prepare([simulate(0, i + 1) for i in range(BASELINE)])
 
     def fit(key, *arrays):
         mcmc = MCMC(NUTS(multistate_numpyro.model), num_warmup=500, num_samples=1000, progress_bar=False)
         mcmc.run(key, *arrays)
         return multistate_numpyro.watched(key, mcmc.get_samples(), *arrays)
 
-    keys, timings = jax.random.split(jax.random.key(core), len(arrays)), []
+    keys, timings = jax.random.split(jax.random.key(0), len(arrays)), []
     programs = [jit(fit).lower(keys[0], *arrays[0]).compile() for jit in (jax.jit, compiling.jit_for_speed)]
-    barrier.wait()
     for program in programs:
-        started = time.perf_counter()
+        started = time.process_time()
         draws = [jax.block_until_ready(program(key, *x)) for key, x in zip(keys, arrays, strict=True)]
-        timings.append(time.perf_counter() - started)
-    barrier.wait()
+        timings.append(time.process_time() - started)
     ess = [min(bulk_ess(x) for x in each.values()) for each in draws]
     rate, first = sum(ess) / min(timings), float(draws[0]["phi[A]"].mean())
     return {"data_sets": len(ess), "rate": rate, "worst_ess": min(ess), "phi[A]": first}
@@ -65,10 +68,10 @@ def time_growth():
     seconds = {}
     for marked in (60, 600, 6000):
         data, timings = jcr.simulate("multistate", **{**SURVEY, "marked": marked}), []
-        for _ in range(4):  # the first compiles
-            started = time.perf_counter()
+        for _ in range(3):  # the first compiles
+            started = time.process_time()
             jcr.fit("multistate", data)
-            timings.append(time.perf_counter() - started)
+            timings.append(time.process_time() - started)
         seconds[f"{data.freq.sum():,} animals"] = min(timings)
     return seconds
 
@@ -79,17 +82,17 @@ def time_compare(formulas):
     warnings.simplefilter("ignore", jcr.ResultWarning)
     data = jcr.simulate("cjs", occasions=7, marked=40, phi=0.6, p=0.8, groups={"sex": ["F", "M"]})
     models = [jcr.CJS(phi=phi, p=p) for phi in formulas for p in formulas]
-    started = time.perf_counter()
+    started = time.process_time()
     if len(models) == 1:
         jcr.fit(models[0], data, method="ml")
     else:
         jcr.compare(models, data, method="ml")
-    return {"models": len(models), "seconds": time.perf_counter() - started}
+    return {"models": len(models), "seconds": time.process_time() - started}
 
 
 if __name__ == "__main__":
     print(machine())
-    rates = pd.DataFrame([alone(time_jcr), together(on_each_core(time_numpyro))], ["jcr", "plain NumPyro"])
+    rates = pd.DataFrame([alone(time_jcr), alone(time_numpyro)], ["jcr", "plain NumPyro"])
     print(rates.assign(jcr_times=rates["rate"].iloc[0] / rates["rate"]).round(2).to_string(), flush=True)
     print(pd.Series(alone(time_growth)).drop("peak_gb").round(2).to_string(), flush=True)
     sets = [["~sex*time"], ["~1", "~sex", "~time", "~sex*time"]]

@@ -11,6 +11,7 @@ from cases import CASES
 
 import jcr
 from jcr import extend
+from jcr.families import registry
 from jcr.families.matching import matched
 from jcr.families.options import make_settings
 from jcr.families.registry import build_model
@@ -83,7 +84,15 @@ def test_a_plan_for_known_fates_has_the_binomial_chance():
     assert (abs(table["chance"] - expected) < 4 * np.sqrt(expected * (1 - expected) / 400) + 0.01).all()
 
 
-def test_the_manuals_own_model_is_the_transience_model():
+@pytest.fixture
+def forgetting():
+    """Other tests go through every model, and must not meet these."""
+    yield
+    for name in set(registry.MODELS) - set(registry.MODEL_CLASSES.values()):
+        del registry._FAMILIES[name]
+
+
+def test_the_manuals_own_model_is_the_transience_model(forgetting, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "extend.md").read_text(encoding="utf-8")
     code, names = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {}
     assert len(code.splitlines()) < 60
@@ -93,9 +102,12 @@ def test_the_manuals_own_model_is_the_transience_model():
     first, later = built_in.summary()["estimate"][1:]
     assert [own["phi"], own["resident"]] == pytest.approx([later, first / later], rel=1e-5)
     assert names["fit"].criteria["deviance"] == pytest.approx(built_in.criteria["deviance"])
+    names["fit"].save(tmp_path)
+    assert "resident" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert jcr.load(tmp_path).summary().equals(names["fit"].summary())
 
 
-def test_a_users_model_of_abundance_runs_in_a_study_and_matches_the_exact_sum():
+def test_a_users_model_of_abundance_runs_in_a_study_and_matches_the_exact_sum(forgetting):
     def log_prob(caught, p):
         return jnp.log(jnp.where(caught, p, 1 - p)).sum()
 

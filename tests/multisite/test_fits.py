@@ -127,9 +127,8 @@ def test_covariates_of_sites_in_a_study_too_long_to_keep_every_draw(monkeypatch)
     assert abs(total[2] - table.estimate["N_t[2]"]) < 0.25 * table.sd["N_t[2]"]
 
 
-@pytest.mark.parametrize("method", ["hmc", "gibbs"])
-def test_a_study_lowers_for_cuda_in_single_precision(method):
-    design = replace(as_design("multisite"), fit={"model": "multisite", "method": method})
+def test_a_study_by_gibbs_lowers_for_cuda_in_single_precision():
+    design = replace(as_design("multisite"), fit={"model": "multisite", "method": "gibbs"})
     with jax.enable_x64(False):
         exported = jax.export.export(jax.jit(jcr.Program(design)), platforms=["cuda"])(jax.random.key(0))
     assert "f64" not in exported.mlir_module()

@@ -56,6 +56,10 @@ class CaptureList:
         caught[self.row, self.occasion] = True
         return caught
 
+    def _columns(self) -> list[str]:
+        """The names of those that differ within animals, and then of the traits."""
+        return list(dict.fromkeys([*(() if self._changing is None else self._changing), *self.traits]))
+
     def _name_of(self, row: int) -> str:
         """A row as a message should name it: 'animal J3', or 'row 7 (history 0110)'."""
         if self.ids is not None:

@@ -55,7 +55,7 @@ def _settled(data: Captures, phrase: str) -> Captures:
 
 def _fate_column(data: Captures, fate: str | None) -> tuple[str, list[str]]:
     """Its name, and the values that the user says mean dead."""
-    columns = list(dict.fromkeys([*(() if data._changing is None else data._changing), *data.traits]))
+    columns = data._columns()
     if fate is not None:
         name, _, given = (str(fate), "", "") if fate in columns else str(fate).partition(":")
         return column_named(name, columns, "--fate"), [x.casefold() for x in cells(given)]

@@ -15,7 +15,7 @@ from jcr.errors import InputError
 
 def with_states(data: Captures, column: str | None, most: int) -> Captures:
     """The data with their states as sites. Without a column that holds them, the sites are the states."""
-    columns = list(dict.fromkeys([*(() if data._changing is None else data._changing), *data.traits]))
+    columns = data._columns()
     if column is not None and not (data.sites and data._account.roles.get(column) == "site"):
         name = column_named(column, columns, "--state")
     elif column is None and (found := named("state", columns)):

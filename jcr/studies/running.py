@@ -145,13 +145,14 @@ class _Run:
         bar.set_description("compiling")
         started = time.perf_counter()
         # Draws repeat exactly only at one batch size, so a resumed study keeps its own unless told otherwise.
+        batch_size = self.batch_size or shape.get("batch_size")
         with jax.enable_x64(record["precision"] == "float64"):
-            cpu_batch = Program(self.design, scenarios=numbers, batch_size=1)._cpu_batch()
+            cpu_batch = batch_size or Program(self.design, scenarios=numbers, batch_size=1)._cpu_batch()
         job = Job(
             self.design,
             numbers,
             record["precision"],
-            self.batch_size or shape.get("batch_size"),
+            batch_size,
             cpu_batch,
             left.size,
             program_identity(self.design, shape),

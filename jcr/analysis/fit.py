@@ -195,16 +195,21 @@ def _compiled(estimator: Estimator) -> Callable[..., Estimate]:
         estimator.settings,
         estimator.layout._fingerprint,
     )
-    return traces.jit(partial(_attempt, estimator), identity)
+
+    def rehearse(shapes: Estimate) -> None:
+        estimator.completed(jax.tree.map(lambda x: np.ones(x.shape, x.dtype), shapes))
+
+    return traces.jit(partial(_attempt, estimator), identity, rehearse)
 
 
 def _with_refits(problem: Problem, seed: int) -> Estimate:
     run = _compiled(problem.estimator)
     for attempt in range(problem.estimator.attempts):
-        estimate = run(np.uint32(seed), problem.statistics, np.int32(attempt))
+        begun = run(np.uint32(seed), problem.statistics, np.int32(attempt))
+        estimate = problem.estimator.completed(jax.tree.map(np.asarray, begun))
         if int(estimate.status) not in MENDABLE:
             break
-    return jax.tree.map(np.asarray, estimate)
+    return estimate
 
 
 def _convergence(estimator: Estimator, estimate: Estimate, status: Status) -> list[str]:

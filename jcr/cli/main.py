@@ -10,7 +10,6 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from pathlib import Path
 from typing import Any, NoReturn
 
 import jcr
@@ -82,7 +81,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
         import_module(f"jcr.cli.{name}").add_command(commands)
-    _cache_compilations()
+    # Noting where each operation came from would be a third of the time that lowering takes.
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     # Or the collector spends a second on JAX's long-lived objects, as they are imported and at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -110,15 +110,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _fail(message: str, status: int) -> int:
     print(f"jcr: {message}", file=sys.stderr)
     return status
-
-
-def _cache_compilations() -> None:
-    """Turn on JAX's persistent cache, unless the user has set it up. JAX reads this when it is imported."""
-    if "jax" in sys.modules or "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jcr"
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    except (OSError, RuntimeError):
-        return  # without a cache, commands are only slower
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)

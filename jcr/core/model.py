@@ -88,6 +88,10 @@ class Estimator(ABC):
         `attempt` counts from 0, is traced, and is shared by a whole batch. A later one works harder.
         """
 
+    def completed(self, estimate: Estimate) -> Estimate:
+        """Add what `estimate` leaves out of a single fit's program, because one program serves every model."""
+        return estimate
+
     def review(self, statistics: Any, estimate: Estimate, sample: Sample | None = None) -> Review:
         """Warn of what these data cannot support, and add criteria and tables. Arrays are NumPy's.
 

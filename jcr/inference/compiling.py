@@ -1,7 +1,10 @@
 """Compiling the programs that jcr itself launches. They cannot be called from another program."""
 
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -12,13 +15,19 @@ from jcr.inference import store, workload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# XLA's older CPU emitters compile hundreds of tiny kernels in little over half the time, and the code takes
-# up to twice as long to run. That suits a single fit. Later versions of JAX have only the newer ones.
-_COMPILE_SOON = (("xla_cpu_use_fusion_emitters", False),)
-# Unoptimised machine code takes half as long again to make, and twice as long or more to run.
-_COMPILE_AT_ONCE = (*_COMPILE_SOON, ("xla_backend_optimization_level", 0))
 # YNNPACK takes over sums and their terms, and is several times slower than XLA at these sizes.
 _RUN_FAST = (("xla_cpu_experimental_ynn_fusion_type", ""),)
+# XLA's older CPU emitters compile hundreds of tiny kernels in little over half the time, and the code takes
+# up to twice as long to run. That suits a single fit. Later versions of JAX have only the newer ones.
+_COMPILE_SOON = (*_RUN_FAST, ("xla_cpu_use_fusion_emitters", False))
+_COMPILE_AT_ONCE = (
+    *_COMPILE_SOON,
+    # Unoptimised machine code takes half as long to make, and twice as long or more to run.
+    ("xla_backend_optimization_level", 0),
+    ("xla_cpu_parallel_codegen_split_count", 2),
+    # These change one loop at a time, and each change sends the whole program through the simplifier again.
+    ("xla_disable_hlo_passes", "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"),
+)
 _SHORT_RUN = 3e9  # operations, as `workload` counts them
 
 
@@ -31,6 +40,18 @@ def full_precision(function: Function) -> Function:
             return function(*arguments, **keywords)
 
     return cast(Function, exactly)
+
+
+@contextmanager
+def tracing() -> Iterator[None]:
+    """Pause Python's collector, which would search a growing trace again and again and find little."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @cache
@@ -58,19 +79,28 @@ def _stored(lowered: Lowered, options: tuple) -> Compiled:
     return store.kept((hashlib.sha256(text.encode()).digest(), trees, options), make)
 
 
-def jit(function: Callable[..., Any], identity: Any = None) -> Callable[..., Any]:
+def jit(
+    function: Callable[..., Any], identity: Any = None, meanwhile: Callable[[Any], Any] | None = None
+) -> Callable[..., Any]:
     """For a program that runs once or a few times. The shorter its run, the less it is optimised.
 
     It is kept on disk. A picklable `identity` that decides the function saves tracing it again too.
+    While it compiles, `meanwhile` is given the shapes of its results, to get ready whatever takes them.
     """
     programs: dict[tuple, Compiled] = {}
 
     def make(arguments: tuple) -> Compiled:
-        traced = jax.jit(full_precision(function)).trace(*arguments)
+        with tracing():
+            traced = jax.jit(full_precision(function)).trace(*arguments)
+            lowered = traced.lower()
         options = _COMPILE_AT_ONCE if workload.operations(traced.jaxpr.jaxpr) < _SHORT_RUN else _COMPILE_SOON
-        return (
-            _stored(traced.lower(), options) if identity is None else traced.lower().compile(_known(options))
-        )
+        if identity is None:
+            return _stored(lowered, options)
+        with ThreadPoolExecutor(1) as pool:
+            program = pool.submit(lowered.compile, _known(options))
+            if meanwhile is not None:
+                meanwhile(lowered.out_info)
+            return program.result()
 
     def call(*arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)

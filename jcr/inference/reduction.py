@@ -1,6 +1,8 @@
 """From posterior draws to their summary, on the device."""
 
 import math
+from collections.abc import Callable
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +10,12 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from jcr.inference import traces
 from jcr.inference.diagnostics import diagnose
 from jcr.inference.matrices import one_at_a_time
 from jcr.inference.summary import Summary
+
+_AT_ONCE = 8  # quantities
 
 
 def sort(values: Float[Array, "*rows n"]) -> tuple[Float[Array, "*rows n"], Int[Array, "*rows n"]]:
@@ -61,6 +66,22 @@ def summarise(
     """ESS and R-hat are NaN outside the mask `diagnosed`."""
     # One data set's draws stay in a CPU's cache, where a batch's would not.
     return one_at_a_time(lambda x: _summarise(x, interval, level, diagnosed))(draws)
+
+
+def summarise_one(draws: np.ndarray, interval: str, level: float, diagnosed: np.ndarray) -> Summary:
+    """The same in NumPy, for a single fit. It takes a few quantities at a time, so models share a program."""
+    count, program = draws.shape[-1], _for_a_few(interval, level)
+    blocks = np.resize(np.arange(count), (-(-count // _AT_ONCE), _AT_ONCE))
+    found = np.concatenate([np.array(program(draws[..., block])) for block in blocks], axis=1)
+    summary = Summary(*found[:, :count])
+    ess, r_hat = np.where(diagnosed, [summary.ess, summary.r_hat], np.nan)
+    return summary._replace(ess=ess, r_hat=r_hat)
+
+
+@cache
+def _for_a_few(interval: str, level: float) -> Callable[[np.ndarray], Summary]:
+    function = partial(_summarise, interval=interval, level=level, diagnosed=np.ones(_AT_ONCE, bool))
+    return traces.jit(function, ("summary", interval, level))
 
 
 def _summarise(draws: Array, interval: str, level: float, diagnosed: np.ndarray) -> Summary:

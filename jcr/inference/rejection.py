@@ -114,12 +114,31 @@ def _(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
 def invert(u: Array, mass_at_zero: Array, a: Array, b: Array | float) -> Array:
     """Invert the distribution function of a count whose mean is under 10, and whose P(k)/P(k-1) is a/k - b.
 
-    Every term is written out, as far as the chance of a larger count is under the spacing of `u`.
+    It takes every term, as far as the chance of a larger count is under the spacing of `u`.
     """
-    mass, count = mass_at_zero, jnp.zeros(u.shape, int)
-    for k in range(1, 48 if u.dtype == jnp.float64 else 32):
-        u = u - mass
-        count += u > 0
-        mass = mass * (a * (1 / k) - b)
+    return computed_once(_invert(u, mass_at_zero, a, jnp.broadcast_to(jnp.asarray(b, u.dtype), u.shape)))
+
+
+def _terms(u: Array, mass: Array, a: Array, b: Array, unroll: bool = False) -> Array:
+    def add(state: tuple, inverse: Array) -> tuple[tuple, None]:
+        u, mass, count = state
+        return (u - mass, mass * (a * inverse - b), count + (u > mass)), None
+
+    inverses = (1 / np.arange(1, 48 if u.dtype == jnp.float64 else 32)).astype(u.dtype)
+    state = u, mass, jnp.zeros(u.shape, int)
+    if unroll:
+        for inverse in inverses:
+            state = add(state, inverse)[0]
+    else:
+        state = lax.scan(add, state, inverses)[0]
     # Rounding can leave the terms short of 1. What is left of u must not go to the largest count.
-    return computed_once(jnp.where(u > 0, 0, count).astype(jnp.int32).astype(u.dtype))
+    return jnp.where(state[0] > 0, 0, state[2]).astype(jnp.int32).astype(u.dtype)
+
+
+_invert = jax.custom_batching.custom_vmap(lambda *arrays: _terms(*arrays))
+
+
+@_invert.def_vmap
+def _(size: int, batched: list[bool], *arrays: Array) -> tuple[Array, bool]:
+    """A loop is sooner compiled, which suits one data set. Written out, it is a single kernel."""
+    return _terms(*jnp.broadcast_arrays(*arrays), unroll=True), True

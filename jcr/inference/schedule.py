@@ -55,7 +55,7 @@ class Schedule:
         self, start: Float[Array, "dim replicate"], key: Array, draws: int
     ) -> Float[Array, "replicate chain draw dim"]:
         dim, replicates = start.shape
-        mode, spread = laplace.approximate(self.target.force, start, self.effort)
+        mode, spread = laplace.approximate(self.target.force, start, self.chains, self.effort)
         # The chains start apart, so that R-hat can tell if they fail to meet.
         apart = variates.normal_pairs(variates.uniform(key, (2, dim, self.chains)))[0]
         z = mode[:, None] + 1.2 * (apart.T @ spread).T

@@ -10,9 +10,11 @@ from typing import Any
 from jcr.inference import compiling
 
 
-def jit(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
+def jit(
+    function: Callable[..., Any], identity: Any, meanwhile: Callable[[Any], Any] | None = None
+) -> Callable[..., Any]:
     """`identity` is picklable. With jcr's source and the arguments' shapes, it decides the function."""
-    return compiling.jit(function, (_environment(), identity))
+    return compiling.jit(function, (_environment(), identity), meanwhile)
 
 
 @cache

@@ -13,7 +13,7 @@ from jcr.contract import Census, Evidence, Findings, Values
 from jcr.core.layout import Sample
 from jcr.core.model import Estimate, Review
 from jcr.inference import batches
-from jcr.inference.reduction import summarise
+from jcr.inference.reduction import summarise, summarise_one
 from jcr.inference.summary import Summary, mixed
 from jcr.methods import criteria
 from jcr.methods.base import Method
@@ -27,6 +27,7 @@ class Drawn(NamedTuple):
 
     values: Values  # (chains × draws, value)
     criteria: Any
+    decay: Any  # as in `Family`
 
 
 class Sampler(Method):
@@ -67,37 +68,45 @@ class Sampler(Method):
     def estimate(self, key: Array, statistics: Evidence, attempt: Array) -> Estimate:
         bound, settings = self.bound, self.settings
         draws, values = self.draw(key, statistics, attempt)
-        monitored = np.array([quantity.monitored for quantity in self.quantities])
-        free = np.array([quantity.fixed is None for quantity in self.quantities])
-        # A study reports ESS and R-hat only where they decide the status: they cost more than the rest.
-        summary = summarise(draws, settings.interval, settings.level, monitored if settings.study else free)
         screened = bound.family.screen(bound, statistics)
-        good = jnp.all(mixed(summary)[monitored])
-        status = jnp.where((screened == Status.OK) & ~good, Status.NOT_MIXED, screened)
-        extra = None if settings.study else Drawn(values, criteria.prepare(bound, statistics, values))
-        return Estimate(self._existing(summary, statistics), status, draws, extra)
+        decay = None if bound.family.decay is None else bound.family.decay(bound, statistics)
+        if not settings.study:
+            drawn = Drawn(values, criteria.prepare(bound, statistics, values), decay)
+            return Estimate(Summary(*[None] * len(Summary._fields)), screened, draws, drawn)
+        # A study reports ESS and R-hat only where they decide the status: they cost more than the rest.
+        summary = summarise(draws, settings.interval, settings.level, self._monitored)
+        return Estimate(*self._judged(jnp, summary, screened, decay), draws)
 
-    def _existing(self, summary: Summary, evidence: Evidence) -> Summary:
-        """Drop the means and sds that the posterior lacks, and report fixed values exactly."""
-        family, groups, quantities = self.bound.family, self.layout.groups, self.quantities
+    def completed(self, estimate: Estimate) -> Estimate:
+        free = np.array([quantity.fixed is None for quantity in self.quantities])
+        summary = summarise_one(estimate.draws, self.settings.interval, self.settings.level, free)
+        summary, status = self._judged(np, summary, estimate.status, estimate.extra.decay)
+        return estimate._replace(summary=summary, status=status)
+
+    @property
+    def _monitored(self) -> np.ndarray:
+        return np.array([quantity.monitored for quantity in self.quantities])
+
+    def _judged(self, xp: Any, summary: Summary, screened: Any, decay: Any) -> tuple[Summary, Any]:
+        """Drop the means and sds that the posterior lacks, report fixed values exactly, and give a status."""
+        groups, quantities = self.layout.groups, self.quantities
+        good = xp.all(mixed(summary)[self._monitored])
+        status = xp.where((screened == Status.OK) & ~good, Status.NOT_MIXED, screened)
         has_mean = has_sd = np.array([quantity.has_mean for quantity in quantities])
-        if family.decay is not None:
-            decay = family.decay(self.bound, evidence)
+        if decay is not None:
             own = np.array([groups.index(q.group) if q.group in groups else -1 for q in quantities])
-            decay, bounded = (
-                jnp.append(decay, decay.min())[own],
-                np.array([q.link != "count" for q in quantities]),
-            )
-            summary = jax.tree.map(lambda x: jnp.where(decay > 1, x, jnp.nan), summary)
+            decay, bounded = xp.append(decay, decay.min())[own], np.array([q.link != "count" for q in quantities])
+            summary = Summary(*(xp.where(decay > 1, x, np.nan) for x in summary))
             has_mean, has_sd = has_mean & (bounded | (decay > 2)), has_sd & (bounded | (decay > 3))
         fixed = np.array([np.nan if q.fixed is None else q.fixed for q in quantities])
-        return summary._replace(
-            estimate=jnp.where(has_mean & np.isnan(fixed), summary.estimate, fixed),
-            sd=jnp.where(has_sd & np.isnan(fixed), summary.sd, 0 * fixed),
+        summary = summary._replace(
+            estimate=xp.where(has_mean & np.isnan(fixed), summary.estimate, fixed),
+            sd=xp.where(has_sd & np.isnan(fixed), summary.sd, 0 * fixed),
         )
+        return summary, status
 
     def review(self, statistics: Evidence, estimate: Estimate, sample: Sample | None = None) -> Review:
-        bound, (values, prepared) = self.bound, estimate.extra
+        bound, (values, prepared, _) = self.bound, estimate.extra
         flat = estimate.draws.reshape(-1, len(self.quantities))
         own = self.reviewed(
             Findings(statistics, self.quantities, estimate.summary, flat, values, sample=sample)

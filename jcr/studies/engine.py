@@ -80,7 +80,8 @@ class Engine:
             )
         numbers = np.zeros(self.batches * self.lanes.batch, np.int32)
         with jax.enable_x64(self._x64):
-            lowered = jax.jit(chunk).lower(np.uint32(0), numbers, numbers)
+            with compiling.tracing():
+                lowered = jax.jit(chunk).lower(np.uint32(0), numbers, numbers)
             self._batches_matrices = bool(_BATCHED_LAPACK.search(lowered.as_text()))
             return compiling.compile_for_speed(lowered)
 

@@ -14,9 +14,25 @@ AnyArray: TypeAlias = "np.ndarray | jax.Array"  # NumPy's for real data, and JAX
 
 # Written-out steps run several times faster than `scan`, but compile time grows with their number.
 _MOST_UNROLLED = 8
-MOST_ROWS_WRITTEN_OUT = 32
+_MOST_ROWS_WRITTEN_OUT = 32
 _FRACTION_BITS = 52
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.int64)
+
+
+@cache
+def briefly() -> Any:
+    """A JAX context, true while tracing a program that takes longer to compile than to run.
+
+    What is written out at length only so that a CPU vectorises it then takes its short form.
+    """
+    import jax
+
+    return jax.make_user_context(default_value=False)
+
+
+def writes_out(rows: int) -> bool:
+    """Whether a sum of this many terms should be written out."""
+    return rows <= _MOST_ROWS_WRITTEN_OUT and not briefly().value
 
 
 def linear_recurrence(factor: Any, term: Any, reverse: bool = False) -> Any:
@@ -62,7 +78,7 @@ def totals(index: Any, values: Any, size: int) -> Any:
 
 def sum_of_rows(x: Any) -> Any:
     """The sum over the first axis. Written out, a short one is vectorised along the other axes."""
-    return x.sum(axis=0) if len(x) > MOST_ROWS_WRITTEN_OUT else reduce(add, (x[i] for i in range(len(x))))
+    return reduce(add, (x[i] for i in range(len(x)))) if writes_out(len(x)) else x.sum(axis=0)
 
 
 def computed_once(x: Any) -> Any:
@@ -89,14 +105,14 @@ def series_log(x: Any) -> Any:
     """
     from jax import lax
 
-    return _series()(x, None) if x.dtype == np.float64 else lax.log(x)
+    return _series()(x, None) if x.dtype == np.float64 and not briefly().value else lax.log(x)
 
 
 def series_log1p(x: Any) -> Any:
     """The same for log(1 + x)."""
     from jax import lax
 
-    return _series()(1 + x, x) if x.dtype == np.float64 else lax.log1p(x)
+    return _series()(1 + x, x) if x.dtype == np.float64 and not briefly().value else lax.log1p(x)
 
 
 @cache

@@ -42,6 +42,7 @@ class Bound:
     def __init__(self, family: Family, layout: Layout, settings: Settings, choices: Choices) -> None:
         self.family, self.layout, self.settings, self.choices = family, layout, settings, choices
         self.parts = bind_all(family.parameters, layout, choices)
+        self.listed = {name: part for name, part in self.parts.items() if part.cells.parameter.listed}
         self.measured = any(part.cells.individuals for part in self.parts.values())
         self.by_animal = self.measured or family.by_history
         self.cohorts = None  # the strata, if formulas need to know when an animal was marked and no more
@@ -61,7 +62,7 @@ class Bound:
             ]
             for late in (False, True)
         )
-        return [*early, *(quantity for part in self.parts.values() for quantity in part.quantities), *late]
+        return [*early, *(quantity for part in self.listed.values() for quantity in part.quantities), *late]
 
     def report(self, values: Values | None, census: Census) -> Float[Array, " quantity"]:
         """One draw or estimate, flattened. With no values, the parameters' places hold 0."""
@@ -75,7 +76,7 @@ class Bound:
         )
         parts = (
             jnp.zeros(len(part.quantities)) if values is None else part.report(values[name])
-            for name, part in self.parts.items()
+            for name, part in self.listed.items()
         )
         return jnp.concatenate([*early, *parts, *late])
 

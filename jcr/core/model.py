@@ -89,7 +89,7 @@ class Estimator(ABC):
         """
 
     def completed(self, estimate: Estimate) -> Estimate:
-        """Add what `estimate` leaves out of a single fit's program, because one program serves every model."""
+        """Add what `estimate` leaves out of a single fit's program, since one program serves all models."""
         return estimate
 
     def review(self, statistics: Any, estimate: Estimate, sample: Sample | None = None) -> Review:

@@ -98,3 +98,15 @@ def planned_layout(scenario: Scenario) -> Layout:
     if len(set(labels)) < len(labels):
         raise InputError(f"The groups {', '.join(labels)} repeat a name.")
     return Layout(table, labels, pd.DataFrame({factors[0][0]: labels}))
+
+
+def site_covariates(scenario: Scenario, sites: int) -> pd.DataFrame | None:
+    """Read `site_covariates = {depth = [...]}`."""
+    given = scenario.get("site_covariates")
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or not all(
+        isinstance(x, list) and len(x) == sites for x in given.values()
+    ):
+        raise InputError(f"Write site_covariates as a table with a list of {sites} values for each name.")
+    return pd.DataFrame(given, index=range(sites))

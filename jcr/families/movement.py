@@ -19,7 +19,7 @@ from jcr.core.links import POSITIVE, SHARES
 from jcr.core.model import Problem, Settings
 from jcr.core.options import formula, option, whole_number
 from jcr.core.priors import Prior
-from jcr.core.simulator import Fieldwork, Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout, site_covariates
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
 from jcr.data.sites import Sites
@@ -29,8 +29,11 @@ from jcr.families.jolly_seber import SuperpopulationModel
 from jcr.methods.simulation import Simulation, design_keys
 from jcr.parameters import axes
 from jcr.parameters.axes import Axis, Parameter
+from jcr.parameters.cells import find_column
+from jcr.parameters.fixed import target
 from jcr.processes.line.habitat import MOST_STRETCHES, habitat
 from jcr.processes.line.ranging import Ranging, Whereabouts
+from jcr.processes.sites.habitat import covariates, site_table
 from jcr.processes.superpopulation import DEMOGRAPHY, demography
 from jcr.processes.turnover import densities, turnover_counts
 from jcr.reviews import line_support, open_support
@@ -55,7 +58,8 @@ class Movement(SuperpopulationModel):
         phi: The formula for survival from one occasion to the next.
         entry: The formula for the share of N that is first present at each occasion.
         sigma: `~1`, or the columns whose groups each have a movement scale of their own, such as `~sex`.
-        centre_share: The same, for the share of the activity centres that is in each stretch.
+        centre_share: The same, for the share of the activity centres that is in each stretch. With
+            columns of the sites file, as in `~depth`, the log density of centres is linear in them.
         intervals: The times between occasions. With them, phi is survival for one unit of time.
         centres: The places on the line for which the table `range` predicts an animal's position. By
             default, the middle of each stretch.
@@ -66,7 +70,9 @@ class Movement(SuperpopulationModel):
     """
 
     sigma: str = formula("~1", "the scale of movement: ~1, or by group")
-    centre_share: str = formula("~1", "where activity centres lie: ~1, or by group")
+    centre_share: str = formula(
+        "~1", "where activity centres lie: ~1, by group, or by covariates of stretches"
+    )
     centres: Sequence[float] | None = option(None, "numbers", "centres whose range to predict", "50,200")
 
     _name: ClassVar[str] = "movement"
@@ -85,9 +91,6 @@ class Movement(SuperpopulationModel):
     def _family(self, layout: Layout, settings: Settings) -> Family:
         line, gaps, size = habitat(layout), axes.lengths(layout, self.intervals), self._size(layout)
         groups, length, times = axes.groups(layout), line.edges[-1], range(1, layout.occasions + 1)
-        stretches = Axis(
-            "site", pd.DataFrame(index=range(len(line.names))), [(x,) for x in line.names], own=True
-        )
         process = Ranging(line, size, settings)
         by_stretch = not (
             settings.study or settings.brief or settings.method == "ml"
@@ -114,11 +117,11 @@ class Movement(SuperpopulationModel):
                     "sigma",
                     (groups,),
                     _DISTANCE,
-                    length / len(stretches),
+                    length / len(line.names),
                     Prior("gamma", (0.01, 0.001)),
                     linear=False,
                 ),
-                Parameter("centre_share", (groups, stretches), SHARES, linear=False),
+                self._centre_share(layout),
             ],
             process=process,
             size=size,
@@ -139,6 +142,41 @@ class Movement(SuperpopulationModel):
             review=partial(line_support.review, line, self.centres),
             confounding=open_support.last_product,
         )
+
+    def _of_stretches(self, layout: Layout) -> pd.DataFrame:
+        """The covariates of stretches in the formula of centre_share, in their order along the line."""
+        assert layout.sites is not None
+        names = [x for x in self._formula("centre_share").names if not find_column(layout.group_table, x)]
+        return (
+            covariates(layout.sites, names).iloc[np.argsort(habitat(layout).position)].reset_index(drop=True)
+        )
+
+    def _centre_share(self, layout: Layout) -> Parameter:
+        """A share for each stretch, or a density of centres whose log is linear in their covariates."""
+        line, table = habitat(layout), self._of_stretches(layout)
+        free = table.columns.empty
+        on = axes.groups(layout), Axis("site", table, [(x,) for x in line.names], own=free)
+        return Parameter(
+            "centre_share", on, SHARES, weights=None if free else np.diff(line.edges), linear=not free
+        )
+
+    def _bind(self, layout: Layout, settings: Settings) -> Bound:
+        """Shares add up to 1, which leaves a formula in covariates no intercept to estimate."""
+        habitat(layout)
+        if self._of_stretches(layout).columns.empty:
+            return super()._bind(layout, settings)
+        own = [key for key in (*self.priors, *(self.fix or ())) if target(key).name == "centre_share"]
+        if own or settings.method == "gibbs" or () not in self._formula("centre_share").terms:
+            raise InputError(
+                "With covariates of stretches, centre_share needs hmc or ml, and a formula without 0. It "
+                "can have a prior only on centre_share_effects, and only its coefficients can be fixed."
+            )
+        held = replace(self, fix={**(self.fix or {}), "centre_share_coef[intercept]": 0})
+        return SuperpopulationModel._bind(held, layout, settings)
+
+    def _of_sites(self, data: Captures | Counts) -> pd.DataFrame:
+        table = site_table(data.sites if isinstance(data, Captures) else None)
+        return table.drop(columns=list(data.traits), errors="ignore")
 
     def _check(self, bound: Bound) -> None:
         super()._check(bound)
@@ -163,7 +201,10 @@ class Movement(SuperpopulationModel):
     def _candidates(
         self, data: Captures | Counts, by: Sequence[str], settings: Settings
     ) -> Mapping[str, Problem]:
-        return sharing.patterns(self, self._formulas, data, by, settings)
+        of_sites = self._of_sites(data)
+        by_covariates = any(find_column(of_sites, name) for name in self._formula("centre_share").names)
+        names = [name for name in self._formulas if name != "centre_share" or not by_covariates]
+        return sharing.patterns(self, names, data, by, settings)
 
 
 class MovingPopulation(Simulation):
@@ -175,17 +216,23 @@ class MovingPopulation(Simulation):
     """
 
     structure, parameters = design_keys(
-        DEMOGRAPHY, ("intervals", "stretches", "length", "edges"), ("N", "sigma", "centre_share", "clusters")
+        (*DEMOGRAPHY, "centre_share"),
+        ("intervals", "stretches", "length", "edges", "site_covariates"),
+        ("N", "sigma", "clusters"),
     )
     fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         layout, edges = planned_layout(scenarios[0]), _edges(scenarios[0])
         names = tuple(str(r) for r in range(1, len(edges)))
-        layout = replace(
-            layout, sites=Sites(names, np.tile(layout.sampled, (len(names), 1)), edges[:-1], edges[1:])
-        )
-        scenarios = [{**scenario, "centre_share": _centre_share(scenario, edges)} for scenario in scenarios]
+        sampled, known = np.tile(layout.sampled, (len(names), 1)), site_covariates(scenarios[0], len(names))
+        layout = replace(layout, sites=Sites(names, sampled, edges[:-1], edges[1:], covariates=known))
+        if "centre_share_formula" not in scenarios[0]:
+            scenarios = [
+                {**scenario, "centre_share": _centre_share(scenario, edges)} for scenario in scenarios
+            ]
+        elif known is None or any("clusters" in scenario for scenario in scenarios):
+            raise InputError("centre_share_formula needs site_covariates, and takes the place of clusters.")
         super().__init__(Movement(intervals=scenarios[0].get("intervals")), layout, scenarios)
 
 

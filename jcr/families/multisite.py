@@ -19,6 +19,7 @@ from jcr.core.priors import Prior
 from jcr.core.quantities import and_total
 from jcr.data.captures import Captures
 from jcr.data.counts import Counts
+from jcr.data.options import names
 from jcr.data.text import listing, shown
 from jcr.errors import InputError
 from jcr.families import sharing
@@ -27,14 +28,17 @@ from jcr.parameters import axes
 from jcr.parameters.axes import EVERYONE, Parameter
 from jcr.parameters.cells import find_column
 from jcr.processes.sites import samplers
-from jcr.processes.sites.habitat import Habitat, covariates, homes, site_table
+from jcr.processes.sites.habitat import Habitat, homes, site_table
 from jcr.processes.sites.occupation import Occupation, Residents
+from jcr.processes.sites.variation import Classes, Variation
 from jcr.processes.superpopulation import DEMOGRAPHY, demography
 from jcr.reviews import open_support, site_support
 from jcr.reviews.goodness import goodness_of_fit
 from jcr.status import Status
 
 MOST_UNSAMPLED = 100_000
+MOST_CLASSES = 20
+_OF_CLASSES, _OF_FIELD = ("site_stick", "site_shift"), ("spatial_sd", "spatial_range")
 _MOST_SITE_DRAWS = 12_000_000
 _MOST_SITE_OCCASIONS = 3000  # past this many, N_site_t is a table, and its draws are not kept
 _CELLS_AT_ONCE = 2_000_000
@@ -50,22 +54,30 @@ class Multisite(SuperpopulationModel):
 
     Args:
         p: The formula for capture probability. It may name columns of the sites file, or have `(1|site)`.
-        phi: The formula for survival from one occasion to the next.
-        entry: The formula for the share of a site's animals that is first present at each occasion.
+        phi: The formula for survival from one occasion to the next. It may name those columns too.
+        entry: The same, for the share of a site's animals that is first present at each occasion.
         intervals: The times between occasions. With them, phi is survival for one unit of time.
         site_mu: The formula for the mean log rate, in columns of the sites file.
+        spatial: One or two columns of the sites file that hold positions, such as "x,y". Log rates are then
+            correlated by distance, and a listed site never searched is predicted from its neighbours.
+        site_classes: The most classes in a mixture of log rates, which is a truncated Dirichlet process.
         occupancy: A value to fix it at, usually 1, and leave out of the results. By default it is estimated.
         unsampled: The number of further sites in the habitat, for which to predict abundance.
         inhabited: Whether the sites to predict are known to be occupied.
         drop_movers: Leave out animals caught in more than one site, instead of refusing the data.
         priors: Text or NumPyro distributions for `p`, `phi`, `entry`, `site_mu`, `occupancy`, and either
             `site_sd` or `site_precision`, which is 1 / site_sd². The defaults are uniform, uniform,
-            dirichlet(1), normal(0, 10), uniform, and gamma(0.1, 0.1) on the precision.
+            dirichlet(1), normal(0, 10), uniform, and gamma(0.1, 0.1) on the precision. `spatial` adds
+            `spatial_sd` and `spatial_range`, and `site_classes` adds `site_stick` and `site_shift`.
         fix: Fixed values by the names of the results, such as {"site_sd": 1}.
         link: Other links than the logit, such as {"phi": "cloglog"}.
     """
 
     site_mu: str = formula("~1", "mean log abundance, in columns of the sites file")
+    spatial: Any = option(
+        None, "text", "correlate sites by distance, in these columns of the sites file", "x,y"
+    )
+    site_classes: int | None = option(None, "whole", "a mixture of up to K classes of abundance", "K")
     occupancy: float | None = option(None, "number", "fix occupancy at 1", "1")
     unsampled: int = option(0, "whole", "predict for K sites that were not sampled", "K")
     inhabited: bool = switch("those sites are known to be inhabited")
@@ -73,7 +85,13 @@ class Multisite(SuperpopulationModel):
 
     _name: ClassVar[str] = "multisite"
     _methods: ClassVar[tuple[str, ...]] = ("hmc", "gibbs", "ml")
-    _other_priors: ClassVar[tuple[str, ...]] = ("site_sd", "site_precision", "occupancy")
+    _other_priors: ClassVar[tuple[str, ...]] = (
+        "site_sd",
+        "site_precision",
+        "occupancy",
+        *_OF_CLASSES,
+        *_OF_FIELD,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -88,6 +106,20 @@ class Multisite(SuperpopulationModel):
             self._set("occupancy", float(fixed))
         if "site_sd" in self.priors and "site_precision" in self.priors:
             raise InputError("site_precision is 1 / site_sd², so only one of the two can have a prior.")
+        self._set("spatial", ",".join(columns := names(self.spatial, "spatial")) or None)
+        if len(columns) > 2:
+            raise InputError(f"spatial names one or two columns, such as x,y, not {self.spatial}.")
+        if self.site_classes is not None:
+            self._set("site_classes", whole_number(self.site_classes, "site_classes", 2, MOST_CLASSES))
+            if self.spatial:
+                raise InputError("spatial and site_classes cannot be combined. Fit each, and compare them.")
+
+    def _variation(self, habitat: Habitat, settings: Settings) -> Variation:
+        if self.spatial:
+            from jcr.processes.sites.field import Field  # which imports the readers of coordinates
+
+            return Field(habitat, names(self.spatial, "spatial"), not settings.study)
+        return Classes(self.site_classes) if self.site_classes else Variation()
 
     def _family(self, layout: Layout, settings: Settings) -> Family:
         habitat = self._habitat(layout)
@@ -100,8 +132,13 @@ class Multisite(SuperpopulationModel):
         by_site = not settings.study or settings.method == "simulate"  # a study reports only their totals
         by_occasion = not settings.study and settings.method != "ml"
         by_occasion &= len(and_total(layout.groups)) * sites * occasions <= _MOST_SITE_OCCASIONS
-        occupation = Occupation(habitat, self.occupancy, self.unsampled, self.inhabited, by_site, by_occasion)
-        cells = groups * ((sites if by_occasion else len(habitat.example)) * occasions + sites)
+        variation = self._variation(habitat, settings)
+        occupation = Occupation(
+            habitat, variation, self.occupancy, self.unsampled, self.inhabited, by_site, by_occasion
+        )
+        cells = groups * (
+            (sites if by_occasion else len(habitat.example)) * occasions + sites * (self.site_classes or 1)
+        )
         on_sd = None if "site_sd" in self.priors else ("site_precision", -0.5)
 
         def screen(bound: Bound, evidence: Evidence) -> Any:
@@ -114,12 +151,13 @@ class Multisite(SuperpopulationModel):
                 Parameter("site_mu", (own, habitat.listed), REAL, prior=Prior("normal", (0, 10))),
                 Parameter("site_sd", (EVERYONE,), POSITIVE, 1, Prior("gamma", (0.1, 0.1)), prior_of=on_sd),
                 *[Parameter("occupancy", (own,))] * (self.occupancy is None),
+                *variation.parameters,
             ],
             process=habitat,
             size=occupation,
             latent=Residents(occupation),
             derived=occupation.derived(occasions),
-            guess=samplers.guess,
+            guess=partial(samplers.guess, occupation),
             targets=partial(samplers.targets, occupation),
             sweeps=partial(samplers.sweeps, occupation),
             units=Units("site", occupation.by_unit),
@@ -139,13 +177,6 @@ class Multisite(SuperpopulationModel):
                 "multisite needs the site of each capture: records with the columns id, occasion and site. "
                 "For data without sites, use jolly-seber."
             )
-        for parameter in ("phi", "entry"):
-            names = [name for name in self._formula(parameter).names if name not in layout.group_table]
-            for name in covariates(layout.sites, names):
-                raise InputError(
-                    f"The formula for {parameter} names {name}, which describes sites. In multisite, all "
-                    f"sites share {parameter}: only p and site_mu can differ between them."
-                )
         site_mu, table = self._formula("site_mu"), site_table(layout.sites)
         for name in (name for name in site_mu.names if not find_column(table, name)):
             raise InputError(
@@ -156,7 +187,9 @@ class Multisite(SuperpopulationModel):
             raise InputError(
                 "site_mu varies between sites at random already, by site_sd. Leave out (1|site)."
             )
-        return Habitat(layout, self._formula("p").names, site_mu.names)
+        return Habitat(
+            layout, {name: self._formula(name).names for name in self._formulas}, bool(self.spatial)
+        )
 
     def _check(self, bound: Bound) -> None:
         habitat, settings = self._habitat(bound.layout), bound.settings
@@ -174,6 +207,9 @@ class Multisite(SuperpopulationModel):
             raise InputError("occupancy can be fixed above 0 and up to 1, not at 0.")
         if self.inhabited and not self.unsampled and not len(habitat.unsearched):
             raise InputError("inhabited describes the sites to predict. Give their number with --unsampled.")
+        if (self.spatial or self.site_classes) and settings.method != "hmc":
+            option_ = "spatial" if self.spatial else "site_classes"
+            raise InputError(f"{option_} is fitted by hmc, and not by {settings.method}.")
         if settings.method == "gibbs":
             samplers.require_gibbs(bound)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import jax
@@ -15,19 +16,23 @@ from jcr.core.layout import Layout, Sample
 from jcr.core.links import POSITIVE, PROBABILITY, REAL
 from jcr.core.options import whole_number
 from jcr.core.quantities import Quantity, block
-from jcr.core.simulator import Fieldwork, Scenario, planned_layout
+from jcr.core.simulator import Fieldwork, Scenario, planned_layout, site_covariates
 from jcr.data import limits
 from jcr.data.sites import Sites
 from jcr.errors import InputError
 from jcr.families.multisite import Multisite
 from jcr.inference import variates
 from jcr.methods.simulation import Simulation, design_keys
+from jcr.parameters.axes import Parameter
+from jcr.parameters.truth import TrueValues, Truth
 from jcr.parameters.values import Values
-from jcr.processes.sites.occupation import site_census
+from jcr.processes.sites.occupation import Occupation, site_census
 from jcr.processes.sites.register import Register
 from jcr.processes.superpopulation import DEMOGRAPHY
 from jcr.processes.turnover import Turnover, true_turnover
 
+_OPTIONS = ("intervals", "unsampled", "inhabited", "spatial", "site_classes")
+_OF_VARIATIONS = ("spatial_sd", "spatial_range", "site_stick", "site_shift")
 _BLOCK = 512  # animals simulated at once
 _MOST_ANIMALS = 10_000_000
 _RISK = 1e-7  # of a site too large for the register
@@ -38,21 +43,21 @@ class SitePopulation(Simulation):
 
     Give `site_mu`, or `expected_N`, which sets site_mu = log(expected_N / Σ O_r) - site_sd² / 2 in each
     replicate. `site_precision`, 1 / site_sd², may stand for `site_sd`. `skipped` maps a site's number to
-    the occasions when it was not searched. `unsampled` more sites give the truth for a prediction.
+    the occasions when it was not searched. Those never searched, and `unsampled` more sites, give the
+    truth for a prediction.
     """
 
     structure, parameters = design_keys(
         DEMOGRAPHY,
-        ("intervals", "sites", "skipped", "area", "unsampled", "inhabited"),
-        ("site_mu", "expected_N", "site_sd", "site_precision", "occupancy"),
+        ("intervals", "sites", "skipped", "area", "site_covariates", *_OPTIONS[1:]),
+        ("site_mu", "expected_N", "site_sd", "site_precision", "occupancy", *_OF_VARIATIONS),
     )
+    handed_on = ("spatial", "site_classes")
     fieldwork = Fieldwork(survival="phi")
 
     def __init__(self, scenarios: Sequence[Scenario]) -> None:
         first = scenarios[0]
-        self.model = Multisite(
-            **{key: first[key] for key in ("intervals", "unsampled", "inhabited") if key in first}
-        )
+        self.model = Multisite(**{key: first[key] for key in _OPTIONS if key in first})
         layout = _with_sites(planned_layout(first), first)
         self.sites, groups = first["sites"], layout.groups
         level, scale = (
@@ -63,6 +68,19 @@ class SitePopulation(Simulation):
         self.scale = Values(scale, POSITIVE, scenarios)
         self.occupancy = Values("occupancy", PROBABILITY, scenarios, groups, default=1)
         super().__init__(self.model, layout, scenarios)
+        for name in set(_OF_VARIATIONS).intersection(chain(*scenarios)) - {
+            x.name for x in self.family.parameters
+        }:
+            raise InputError(f"{name} needs {'spatial' if 'spatial' in name else 'site_classes'}.")
+
+    def given(self, parameter: Parameter, scenarios: Sequence[Scenario], default: Any) -> Truth:
+        layout = Layout(self.layout.occasion_table) if parameter.name in _OF_VARIATIONS else self.layout
+        return TrueValues(parameter, layout, scenarios, default)
+
+    @property
+    def _occupation(self) -> Occupation:
+        assert isinstance(self.family.size, Occupation)
+        return self.family.size
 
     def supplied(self) -> list[Quantity]:
         return [
@@ -75,6 +93,10 @@ class SitePopulation(Simulation):
         losses = any(scenario.get("loss", 0) != 0 for scenario in scenarios)
         self.register = Register(self.layout, losses, lambda: self._most_animals(len(scenarios)))
 
+    def _predicted(self, sites: int) -> np.ndarray:
+        """Which of the listed sites, and of those after them, are never searched."""
+        return ~np.isin(np.arange(sites), self._occupation.habitat.searched)
+
     def _occupy(self, key: Array, scenario: Array) -> tuple[Array, Array, Array, Array]:
         """site_mu, site_sd and occupancy, as columns, and which (groups, sites + unsampled) are occupied."""
         keys, sites = jax.random.split(key, 4), self.sites
@@ -83,10 +105,16 @@ class SitePopulation(Simulation):
         )
         sd = scale if self.scale.name == "site_sd" else scale**-0.5
         occupied = occupancy > variates.uniform(keys[3], (sites + self.model.unsampled, len(level))).T
-        occupied = occupied.at[:, sites:].set(True) if self.model.inhabited else occupied
+        occupied |= self._predicted(occupied.shape[1]) & self.model.inhabited
         if self.level.name == "expected_N":
             level = (
-                jnp.log(level / jnp.maximum(occupied[:, :sites].sum(axis=1, keepdims=True), 1)) - sd**2 / 2
+                jnp.log(
+                    level
+                    / jnp.maximum(
+                        occupied[:, self._occupation.habitat.searched].sum(axis=1, keepdims=True), 1
+                    )
+                )
+                - sd**2 / 2
             )
         return level, sd, occupancy, occupied
 
@@ -95,6 +123,13 @@ class SitePopulation(Simulation):
         trials = np.repeat(np.arange(scenarios), 200)
         keys = jax.random.split(jax.random.key(0), len(trials))
         mu, sd, _, occupied = map(np.asarray, jax.jit(jax.vmap(self._occupy))(keys, trials))
+        # The room is for the largest shift, or for the spread that a spatial effect adds.
+        most = {
+            x.parameter.name: x.most()[trials, None, None]
+            for x in self.truths
+            if x.parameter.name in _OF_VARIATIONS
+        }
+        mu, sd = mu + most.get("site_shift", 0), np.hypot(sd, most.get("spatial_sd", 0))
         usual = occupied[..., : self.sites].sum(axis=-1, keepdims=True) * np.exp(
             np.minimum(mu + sd**2 / 2, 30)
         )
@@ -111,7 +146,10 @@ class SitePopulation(Simulation):
             self.rates(drawn),
         )
         mu, sd, occupancy, occupied = self._occupy(keys[0], scenario)
-        rate = jnp.where(occupied, jnp.exp(mu + sd * variates.normal(keys[1], occupied.shape[::-1]).T), 0)
+        habitat, variation = self._occupation.habitat, self._occupation.variation
+        log_rate = mu + sd * variates.normal(keys[1], occupied.shape[::-1]).T
+        log_rate += variation.simulate(jax.random.fold_in(key, 4), rates, occupied.shape)
+        rate, predicted = jnp.where(occupied, jnp.exp(log_rate), 0), self._predicted(sites + 1)
         # The unsampled sites are one more site, which is never searched.
         rate = jnp.concatenate([rate[:, :sites], rate[:, sites:].sum(axis=1, keepdims=True)], axis=1)
         sizes = variates.poisson(keys[2], rate.T).T
@@ -125,7 +163,9 @@ class SitePopulation(Simulation):
             site, group = jnp.divmod(jnp.searchsorted(ends[:-1], animal, side="right"), groups)
             herd = Herd(group, loss[group], site=site)
             lives = self.family.process.draw(jax.random.fold_in(keys[3], number), rates, herd)
-            added = true_turnover(lives, exists, (site == sites) * groups + group, 2 * groups, occasions)
+            added = true_turnover(
+                lives, exists, jnp.asarray(predicted)[site] * groups + group, 2 * groups, occasions
+            )
             records = self.register.add(records, lives, exists, group, site)
             return number + 1, Turnover(*map(jnp.add, turnover, added)), records
 
@@ -133,7 +173,9 @@ class SitePopulation(Simulation):
         start = (0, Turnover(nobody, nobody), self.register.empty())
         _, turnover, records = jax.lax.while_loop(lambda state: state[0] * _BLOCK < total, add_block, start)
         census = site_census(*(Turnover(*(x[part] for x in turnover)) for part in np.s_[:groups, groups:]))
-        census |= {"N_site": sizes[:, :sites], "occupied": 1.0 * occupied[:, :sites]}
+        census |= {"N_site": sizes[:, habitat.searched], "occupied": 1.0 * occupied[:, habitat.searched]}
+        census |= {"unsampled_N_site": sizes[:, habitat.unsearched]}
+        census |= variation.census(rates | {"site_mu": mu, "site_sd": sd[0]})
         census["supplied"] = jnp.concatenate([mu[:, 0], sd[0], occupancy[:, 0]])
         sample, complete = self.register.sample(records)
         return sample, census, complete & (total == ends[-1])
@@ -157,11 +199,12 @@ def _with_sites(layout: Layout, scenario: Scenario) -> Layout:
             raise InputError(f"skipped names site {site}, and the sites are 1 to {number}.")
         for t in occasions:
             sampled[int(site) - 1, whole_number(t, "An occasion in skipped", 1, layout.occasions) - 1] = False
-        if not sampled[int(site) - 1].any():
-            raise InputError(f"Site {site} is skipped on every occasion. Count it in unsampled instead.")
+    if not sampled.any():
+        raise InputError("Every site is skipped on every occasion.")
     table = layout.occasion_table.assign(sampled=sampled.any(axis=0))
+    area, covariates = _area(scenario.get("area"), number), site_covariates(scenario, number)
     return replace(
-        layout, occasion_table=table, sites=Sites(names, sampled, area=_area(scenario.get("area"), number))
+        layout, occasion_table=table, sites=Sites(names, sampled, area=area, covariates=covariates)
     )
 
 

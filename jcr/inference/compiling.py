@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import jax
 from jax.stages import Compiled, Lowered
 
+from jcr._arrays import briefly
 from jcr.inference import store, workload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,9 +27,12 @@ _COMPILE_AT_ONCE = (
     ("xla_backend_optimization_level", 0),
     ("xla_cpu_parallel_codegen_split_count", 2),
     # These change one loop at a time, and each change sends the whole program through the simplifier again.
-    ("xla_disable_hlo_passes", "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking"),
+    (
+        "xla_disable_hlo_passes",
+        "simplify-while-loops,while-loop-invariant-code-motion,while-loop-constant-sinking",
+    ),
 )
-_SHORT_RUN = 3e9  # operations, as `workload` counts them
+_SHORT_RUN = 8e9  # operations, as `workload` counts them
 
 
 def full_precision(function: Function) -> Function:
@@ -90,7 +94,7 @@ def jit(
     programs: dict[tuple, Compiled] = {}
 
     def make(arguments: tuple) -> Compiled:
-        with tracing():
+        with tracing(), briefly()(True):
             traced = jax.jit(full_precision(function)).trace(*arguments)
             lowered = traced.lower()
         options = _COMPILE_AT_ONCE if workload.operations(traced.jaxpr.jaxpr) < _SHORT_RUN else _COMPILE_SOON

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from jcr._arrays import MOST_ROWS_WRITTEN_OUT
+from jcr._arrays import writes_out
 
 
 class Stack(NamedTuple):
@@ -24,7 +24,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, matrices: Float[Array, "replicate dim dim"]) -> "Stack":
-        if matrices.shape[1] > MOST_ROWS_WRITTEN_OUT:
+        if not writes_out(matrices.shape[1]):
             return cls(None, matrices)
         return cls(jnp.moveaxis(matrices, 0, -1)[:, :, None], None)
 

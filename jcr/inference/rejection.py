@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from jcr._arrays import computed_once
+from jcr._arrays import briefly, computed_once
 
 _LONGEST_QUEUE = 64
 _FEWEST_QUEUES = 16
@@ -114,31 +114,22 @@ def _(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
 def invert(u: Array, mass_at_zero: Array, a: Array, b: Array | float) -> Array:
     """Invert the distribution function of a count whose mean is under 10, and whose P(k)/P(k-1) is a/k - b.
 
-    It takes every term, as far as the chance of a larger count is under the spacing of `u`.
+    The terms go on as far as the chance of a larger count is under the spacing of `u`.
     """
-    return computed_once(_invert(u, mass_at_zero, a, jnp.broadcast_to(jnp.asarray(b, u.dtype), u.shape)))
+    end = 48 if u.dtype == jnp.float64 else 32
 
+    def add(state: tuple) -> tuple:
+        k, u, mass, count = state
+        return k + 1, u - mass, mass * (a * (1 / k) - b), count + (u > mass)
 
-def _terms(u: Array, mass: Array, a: Array, b: Array, unroll: bool = False) -> Array:
-    def add(state: tuple, inverse: Array) -> tuple[tuple, None]:
-        u, mass, count = state
-        return (u - mass, mass * (a * inverse - b), count + (u > mass)), None
+    def waiting(state: tuple) -> Array:
+        """Where 0 is all but impossible, the mean is large and the count is not wanted."""
+        return (state[0] < end) & largest_in_batch(jnp.any((state[1] > 0) & (mass_at_zero > 1e-7)))
 
-    inverses = (1 / np.arange(1, 48 if u.dtype == jnp.float64 else 32)).astype(u.dtype)
-    state = u, mass, jnp.zeros(u.shape, int)
-    if unroll:
-        for inverse in inverses:
-            state = add(state, inverse)[0]
-    else:
-        state = lax.scan(add, state, inverses)[0]
+    state = 1.0, u, mass_at_zero, jnp.zeros(u.shape, int)
+    if briefly().value:
+        state = lax.while_loop(waiting, add, state)
+    else:  # written out, they are one kernel
+        state = lax.fori_loop(1, end, lambda _, state: add(state), state, unroll=True)
     # Rounding can leave the terms short of 1. What is left of u must not go to the largest count.
-    return jnp.where(state[0] > 0, 0, state[2]).astype(jnp.int32).astype(u.dtype)
-
-
-_invert = jax.custom_batching.custom_vmap(lambda *arrays: _terms(*arrays))
-
-
-@_invert.def_vmap
-def _(size: int, batched: list[bool], *arrays: Array) -> tuple[Array, bool]:
-    """A loop is sooner compiled, which suits one data set. Written out, it is a single kernel."""
-    return _terms(*jnp.broadcast_arrays(*arrays), unroll=True), True
+    return computed_once(jnp.where(state[1] > 0, 0, state[3]).astype(jnp.int32).astype(u.dtype))

@@ -14,6 +14,7 @@ from jcr._arrays import computed_once, series_log, sum_of_rows
 from jcr.inference import dynamics, laplace, variates
 from jcr.inference.dynamics import Chains, Noise, Target
 from jcr.inference.matrices import Stack, root_and_inverse
+from jcr.inference.workload import RARELY
 
 WARM_UP = (20, 60, 40)  # draws in each window; the middle one refines the covariance
 ROUND = 20  # transitions whose noise is drawn together, and that a GPU runs without the host
@@ -144,9 +145,9 @@ class Schedule:
 
             def corrected_in_full() -> Chains:
                 excess = computed_once(correction(moved.z)[0])
-                return dynamics.correct(
-                    chains, moved, fallback(moved.z, excess) if fallback else excess, noise
-                )
+                with jax.named_scope(RARELY):
+                    excess = fallback(moved.z, excess) if fallback else excess
+                return dynamics.correct(chains, moved, excess, noise)
 
             moved = lax.cond(shared.exact, corrected_in_full, lambda: moved)
         tuner = self.tune(self.acceptance - sum_of_rows(chance) / self.chains, tuner)

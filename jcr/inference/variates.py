@@ -15,7 +15,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from jcr._arrays import computed_once, series_log, series_log1p
+from jcr._arrays import briefly, computed_once, series_log, series_log1p
 from jcr.inference.rejection import invert, largest_in_batch, uniform, until_accepted
 
 # From this mean on, the transformed rejection hats are valid. Below it, inversion is quicker anyway.
@@ -60,7 +60,9 @@ def _stirling_series(x: Array) -> Array:
 
 def _stirling_tail(k: Array) -> Array:
     tail = _stirling_series(1 / (k + 1))
-    for small, value in enumerate(_STIRLING_TAILS):  # looking up a table would not be vectorised
+    if briefly().value:
+        return jnp.where(k < 9, jnp.array(_STIRLING_TAILS, k.dtype).at[k.astype(int)].get(mode="clip"), tail)
+    for small, value in enumerate(_STIRLING_TAILS):  # looking up a table is not vectorised
         tail = jnp.where(k == small, value, tail)
     return tail
 

@@ -5,13 +5,14 @@ from typing import Any
 
 from jax.extend.core import jaxprs_in_params
 
+RARELY = "rarely"  # the name of a scope whose work is not counted
 _TURNS = 20  # of a loop whose length is not known: fewer than an optimiser's, more than a path's
 
 
 def operations(jaxpr: Any) -> float:
     """The numbers that it computes. It is good to a factor of about ten."""
     total = 0.0
-    for equation in jaxpr.eqns:
+    for equation in (x for x in jaxpr.eqns if RARELY not in str(x.source_info.name_stack)):
         inner = [operations(x) for x in jaxprs_in_params(equation.params)]
         match equation.primitive.name:
             case "scan":

@@ -7,6 +7,8 @@ follow that shape, so their number does not depend on the count or on sd.
 
 import math
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +17,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jcr._arrays import computed_once, inverse_root, sum_of_rows
+from jcr._arrays import computed_once, inverse_root, sum_of_rows, writes_out
 from jcr.likelihoods.logarithm import log
 
 __all__ = ["poisson_lognormal"]
@@ -68,13 +70,17 @@ def _bent_hermite(top: Peak) -> Moments:
     width = top.width
     skewness = top.rate * width**3
 
-    # Written out, the nodes cost half of what they do as a loop or as an axis of an array.
-    area = first = second = jnp.zeros_like(skewness)
-    for node, weight in zip(_HERMITE_NODES.tolist(), _HERMITE_WEIGHTS.tolist(), strict=True):
+    def terms(node: Any, weight: Any) -> tuple[Array, Array, Array]:
         step = width * (node + skewness * (skewness * (node**3 / 60) - node**2 / 6))
         stretch = 1 + skewness * (skewness * (node**2 / 20) - node / 3)
-        mass = weight * math.exp(node**2 / 2) * stretch * jnp.exp(-top.fall(step))
-        area, first, second = area + mass, first + mass * step, second + mass * step**2
+        mass = weight * stretch * jnp.exp(-top.fall(step))
+        return mass, mass * step, mass * step**2
+
+    table = np.array([_HERMITE_NODES, _HERMITE_WEIGHTS * np.exp(_HERMITE_NODES**2 / 2)], skewness.dtype)
+    if writes_out(len(_HERMITE_NODES)):  # which costs half of what an axis of nodes does
+        area, first, second = (reduce(add, x) for x in zip(*map(terms, *table.tolist()), strict=True))
+    else:
+        area, first, second = (x.sum(axis=0) for x in terms(*table.reshape(2, -1, *[1] * skewness.ndim)))
     return log(computed_once(width * area)), first / area, second / area
 
 

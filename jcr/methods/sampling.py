@@ -95,7 +95,10 @@ class Sampler(Method):
         has_mean = has_sd = np.array([quantity.has_mean for quantity in quantities])
         if decay is not None:
             own = np.array([groups.index(q.group) if q.group in groups else -1 for q in quantities])
-            decay, bounded = xp.append(decay, decay.min())[own], np.array([q.link != "count" for q in quantities])
+            decay, bounded = (
+                xp.append(decay, decay.min())[own],
+                np.array([q.link != "count" for q in quantities]),
+            )
             summary = Summary(*(xp.where(decay > 1, x, np.nan) for x in summary))
             has_mean, has_sd = has_mean & (bounded | (decay > 2)), has_sd & (bounded | (decay > 3))
         fixed = np.array([np.nan if q.fixed is None else q.fixed for q in quantities])

@@ -83,7 +83,7 @@ class Simulation(Simulator):
             if parameter.name in formulas
             else self.given(parameter, scenarios, defaults.get(parameter.name))
             for parameter in self.family.parameters
-            if parameter.name not in {quantity.name for quantity in self.supplied()}
+            if not parameter.joint and parameter.name not in {quantity.name for quantity in self.supplied()}
         ]
         self.loss = Values("loss", PROBABILITY, scenarios, layout.groups, default=0)
         self.twins: Mapping[str, str] = {}  # other names whose truth is that of a parameter

@@ -70,10 +70,13 @@ class Parameter:
         per_time: For a rate for one unit of time, the lengths of the intervals, which broadcast to its axes.
         live: Cells, after the first axis, where it exists, when that depends on several axes together.
         reference: For shares, the cell of each set that the others are compared with. By default, the first.
+        weights: For linear shares with no reference: what they are in proportion to, but for the formula.
         linear: Whether it may have a formula that is not a crossing of factors.
         prior_of: Another name, and the power of that quantity which gives this one, if the prior is on that.
         pair: A name for the combinations of two factors, such as `move` for `state` and `to`. It stands for
             their interaction in a linear formula, which then has no coefficient for a cell that has no value.
+        listed: Whether results list it.
+        joint: Its cells have one joint prior, which the family's `targets` supply. So none can be fixed.
     """
 
     name: str
@@ -84,9 +87,12 @@ class Parameter:
     per_time: np.ndarray | None = None
     live: np.ndarray | None = None
     reference: np.ndarray | None = None
+    weights: np.ndarray | None = None
     linear: bool = True
     prior_of: tuple[str, float] | None = None
     pair: tuple[str, str, str] | None = None
+    listed: bool = True
+    joint: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

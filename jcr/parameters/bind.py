@@ -31,7 +31,7 @@ def bind(parameter: Parameter, layout: Layout, choices: Choices) -> Coding:
 def bind_all(parameters: Sequence[Parameter], layout: Layout, choices: Choices) -> dict[str, Coding]:
     """Bind a family's parameters, refusing a fixed value, link or prior that would change nothing."""
     parts = {parameter.name: bind(parameter, layout, choices) for parameter in parameters}
-    known = [name for parameter in parameters for name in names_of(parameter)]
+    known = [name for row in parameters if row.listed and not row.joint for name in names_of(row)]
     known += [f"{name}_coef" for name, part in parts.items() if isinstance(part, Linear)]
     for name in (target(key).name for key in choices.fix if target(key).name not in known):
         raise InputError(

@@ -50,7 +50,7 @@ class Cells:
         self.fixed = fixed_cells(parameter, choices.fix)
         self.free = self.live & np.isnan(self.fixed)
         self.reference = np.zeros(parameter.shape, bool)
-        if parameter.support is SHARES:
+        if parameter.support is SHARES and parameter.weights is None:
             first = np.arange(parameter.shape[-1]) == 0
             self.reference |= first if parameter.reference is None else parameter.reference
         text = choices.formulas.get(self.name, "~1") if self.free.any() else "~1"

@@ -69,7 +69,11 @@ class Linear(Coding):
         self.effects = Scale(f"{name}_effects", REAL, priors.get(f"{name}_effects", EFFECTS))
         self.spread = Scale(f"{name}_random_sd", SPREAD, priors.get(f"{name}_random_sd", RANDOM_SD))
         self.priors = {
-            **({name: average if self._shares else self.average.prior} if design.has_intercept else {}),
+            **(
+                {name: average if self._shares else self.average.prior}
+                if design.has_intercept and parameter.weights is None
+                else {}
+            ),
             self.effects.name: self.effects.prior,
             **({self.spread.name: self.spread.prior} if cells.random else {}),
         }
@@ -211,7 +215,10 @@ class Linear(Coding):
             linear = ((rows * effects) @ by_cell.reshape(-1, len(effects)).T).reshape(-1, *by_cell.shape[:-1])
         if not self._shares:
             return self.cells.link.value(linear)
-        linear = jnp.where(self.cells.reference[:1], 0, linear)
+        weights = self.cells.parameter.weights
+        linear = (
+            jnp.where(self.cells.reference[:1], 0, linear) if weights is None else linear + np.log(weights)
+        )
         if free is None:
             return jax.nn.softmax(linear)
         return jax.nn.softmax(jnp.where(free, linear, -1e30)) * (1 - fixed.sum(-1, keepdims=True))
@@ -330,7 +337,7 @@ class Linear(Coding):
         return {key: x for key, x in column.items() if key != name} | dict(zip(both, own, strict=True))
 
     def predictor(self) -> dict[str, Any] | None:
-        if self._own:
+        if self._own or self.cells.parameter.weights is not None:
             return None
         cells = self.cells
         variables = {**cells.variables, **cells.random}.values()

@@ -100,7 +100,7 @@ class Means(_Classes):
         name, power = parameter.prior_of or (cells.name, 1)
         self.scale = Scale(name, parameter.support, priors.get(name, parameter.prior or FLAT), power)
         self.size = self.count
-        self.priors = {name: self.scale.prior} if self.size else {}
+        self.priors = {name: self.scale.prior} if self.size and not parameter.joint else {}
         # The estimates are the same under every link, so the search takes one that stays in range.
         self._link = parameter.support.link
 

@@ -1,6 +1,6 @@
 """N animals that enter, survive and are caught, each independently of the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -27,14 +27,14 @@ GIBBS_THINNING = 20
 
 
 def demography(
-    layout: Layout, gaps: np.ndarray | None, times: Axis, of_p: Axis | None = None
+    layout: Layout, gaps: np.ndarray | None, times: Axis, strata: Mapping[str, Axis] | None = None
 ) -> list[Parameter]:
-    """p, phi and entry. `of_p` is the strata of p, where those are finer than the groups."""
-    groups = axes.groups(layout)
+    """p, phi and entry. `strata` has each one's first axis, where those may be finer than the groups."""
+    strata = strata or dict.fromkeys(DEMOGRAPHY, axes.groups(layout))
     return [
-        Parameter("p", (of_p or groups, times.only(layout.sampled)), guess=0.3),
-        Parameter("phi", (groups, axes.intervals(times)), guess=0.7, per_time=gaps),
-        Parameter("entry", (groups, times), SHARES),
+        Parameter("p", (strata["p"], times.only(layout.sampled)), guess=0.3),
+        Parameter("phi", (strata["phi"], axes.intervals(times)), guess=0.7, per_time=gaps),
+        Parameter("entry", (strata["entry"], times), SHARES),
     ]
 
 

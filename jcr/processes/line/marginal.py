@@ -45,10 +45,14 @@ def target(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -
     idle = space.by_sigma(jnp.ones(len(levels.sigma)), levels) == 0
 
     def constrain(z: Array) -> tuple[Spatial, Array]:
-        v, weights = z[:sets], z[sets:].reshape(guide.share.shape)
+        v, rest = z[:sets], z[sets:]
         x, log_jacobian = guide.coordinate(v)
         sigma, log_prior = space.sigma(x)
-        share, log_share_prior = _shares(space, weights, _SHARE_UNIT * guide.share / space.mass, firmness)
+        if space.linear is None:
+            unit = _SHARE_UNIT * guide.share / space.mass
+            share, log_share_prior = _shares(space, rest.reshape(unit.shape), unit, firmness)
+        else:
+            share, log_share_prior = space.linear_share(rest)
         log_prior = jnp.where(idle, -(v**2) / 2, log_prior + log_jacobian)
         return Spatial(sigma, share), log_prior.sum() + log_share_prior
 
@@ -67,12 +71,13 @@ def target(space: Space, integrals: Integrals, levels: Spatial, rounds: Array) -
         values, _ = constrain(z)
         return integrals.log_likelihood(*by_group(values, levels)) - guided(z, values)
 
-    start = jnp.concatenate([jnp.zeros(sets), jnp.ones(guide.share.size)])
+    even = jnp.ones(guide.share.size) if space.linear is None else jnp.zeros(space.linear.size)
+    start = jnp.concatenate([jnp.zeros(sets), even])
     # Shares pressed against 0 are less normal than rates, so a path has one step more.
     return Target(
         start,
         log_density,
-        lambda z: space.values(*constrain(z)[0], levels),
+        lambda z: space.values(*constrain(z)[0], levels, z[sets:]),
         correction,
         lambda n: n + 1,
         fallback,

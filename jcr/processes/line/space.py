@@ -33,13 +33,15 @@ class Space:
         self._fixed = Spatial(sigma.fixed[first.sigma], np.nan_to_num(share.fixed[first.share]))
         self.free = share.free[first.share]  # (sets, stretches)
         self.mass = np.maximum(1 - self._fixed.share.sum(axis=1, keepdims=True), 1e-12)
+        self.linear = self._parts.share if share.parameter.weights is not None else None  # in covariates
+        self._first = first.share
         self.concentration = np.broadcast_to(dirichlet(share, bound.choices.priors).args, len(habitat.names))
 
     def levels(self, shared: Mapping[str, Any] | None = None) -> Spatial:
         """Each group's set. Flags, which may be traced, put every group in the first."""
         return Spatial(
             *(
-                x.cells.level if shared is None else jnp.where(shared[x.name], 0, x.cells.level)
+                x.cells.level if shared is None else jnp.where(shared.get(x.name, False), 0, x.cells.level)
                 for x in self._parts
             )
         )
@@ -73,6 +75,12 @@ class Space:
             weights.sum(axis=1, keepdims=True) + ~self.free.any(1)[:, None]
         )
 
+    def linear_share(self, z: Float[Array, " coordinate"]) -> tuple[Float[Array, "set stretch"], Array]:
+        """The shares at the coordinates of their coefficients, and the log prior density there."""
+        values, log_prior = self._parts.share.constrain(z)
+        share = self._parts.share.expand(values)
+        return jnp.broadcast_to(share, self._parts.share.cells.free.shape)[self._first], log_prior
+
     def by_sigma(self, by_group: Array, levels: Spatial) -> Array:
         """Add up over the groups that share a sigma."""
         return totals(levels.sigma, by_group, self.sets.sigma)
@@ -81,9 +89,14 @@ class Space:
         """Add up over the groups that share their centre_share."""
         return totals(levels.share, by_group, self.sets.share)
 
-    def values(self, sigma: Array, share: Array, levels: Spatial) -> Values:
-        """As the bound parameters hold them."""
+    def values(self, sigma: Array, share: Array, levels: Spatial, z: Any = None) -> Values:
+        """As the bound parameters hold them. Linear shares are their coefficients, at the coordinates `z`."""
         arrays = by_group(Spatial(sigma, share / self.mass), levels)
+        if self.linear is not None:
+            return {
+                "sigma": self._parts.sigma.from_cells(arrays.sigma),
+                "centre_share": self.linear.constrain(z)[0],
+            }
         return {part.name: part.from_cells(x) for part, x in zip(self._parts, arrays, strict=True)}
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from jcr.parameters import axes
 from jcr.parameters.axes import Axis
 from jcr.parameters.cells import find_column
 from jcr.processes.lives import live
+from jcr.processes.superpopulation import DEMOGRAPHY
 
 
 class SiteCounts(NamedTuple):
@@ -84,8 +85,8 @@ class Habitat:
     once for each kind, so a study in which no site was skipped costs no more than a single population.
     """
 
-    def __init__(self, layout: Layout, on_p: Sequence[str] = (), on_site_mu: Sequence[str] = ()) -> None:
-        """The last two are the names in the formulas of p and site_mu."""
+    def __init__(self, layout: Layout, names: Mapping[str, Sequence[str]], apart: bool = False) -> None:
+        """`names` has those in the formulas of p, phi, entry and site_mu. `apart` pools no sites."""
         assert layout.sites is not None
         self.sites, self.groups = layout.sites, layout.groups
         ever = self.sites.sampled.any(axis=1)
@@ -93,21 +94,29 @@ class Habitat:
         self.names = [self.sites.names[r] for r in self.searched]
         self.area = None if self.sites.area is None else self.sites.area[self.searched]
 
-        of_p = covariates(self.sites, [name for name in on_p if name not in layout.group_table]).iloc[
-            self.searched
-        ]
-        of_mu, sampled = covariates(self.sites, on_site_mu), self.sites.sampled[self.searched]
-        self.example, self.kind = _distinct(pd.DataFrame(sampled), of_p, of_mu.iloc[self.searched])
+        own = {
+            name: covariates(self.sites, [x for x in names[name] if x not in layout.group_table]).iloc[
+                self.searched
+            ]
+            for name in DEMOGRAPHY
+        }
+        of_mu, sampled = covariates(self.sites, names["site_mu"]), self.sites.sampled[self.searched]
+        alone = [pd.DataFrame(self.searched)] * apart
+        self.example, self.kind = _distinct(
+            *alone, pd.DataFrame(sampled), *own.values(), of_mu.iloc[self.searched]
+        )
         self.sampled = sampled[self.example]  # (kinds, T)
         self.listed = Axis("site", of_mu, [(name,) for name in self.sites.names], averaged=True)
+        self.alike = not any(own[name].shape[1] for name in ("phi", "entry"))  # in how animals come and go
 
-        # p takes each group, at each value of its covariates of sites, for a stratum of its own.
-        first, self._stratum = _distinct(of_p)
-        self._strata, self.strata = len(first), axes.groups(layout)
-        if len(of_p.columns):
-            table = layout.group_table.merge(of_p.iloc[first], how="cross")
-            labels = ["/".join(map(label, row)) for row in table.astype(object).to_numpy()]
-            self.strata = replace(self.strata, table=table, labels=labels)
+        # A rate takes each group, at each value of its covariates of sites, for a stratum of its own.
+        self.strata, self._stratum = dict.fromkeys(DEMOGRAPHY, axes.groups(layout)), {}
+        for name, values in own.items():
+            first, self._stratum[name] = _distinct(values)
+            if len(values.columns):
+                table = layout.group_table.merge(values.iloc[first], how="cross")
+                labels = ["/".join(map(label, row)) for row in table.astype(object).to_numpy()]
+                self.strata[name] = replace(self.strata[name], table=table, labels=labels)
 
     def reduce(self, sample: Sample, strata: int) -> SiteCounts:
         (home, moved), sites = homes(sample), len(self.sites.names)
@@ -120,17 +129,15 @@ class Habitat:
 
     def by_kind(self, rates: Rates, kinds: Any = slice(None)) -> list[Array]:
         """p, phi and entry, each of shape (..., groups or 1, kinds or 1, time)."""
-        p = rates["p"]
-        if self._strata > 1 and p.shape[-2] > 1:
-            p = p.reshape(*p.shape[:-2], len(self.groups), self._strata, -1)
-            p = p[..., jnp.asarray(self._stratum[self.example])[kinds], :]
-        else:
-            p = p[..., None, :]
-        return [
-            p * jnp.asarray(self.sampled)[kinds],
-            rates["phi"][..., None, :],
-            rates["entry"][..., None, :],
-        ]
+
+        def of(name: str) -> Array:
+            x, stratum = rates[name], self._stratum[name]
+            if not stratum.any() or x.shape[-2] == 1:
+                return x[..., None, :]
+            x = x.reshape(*x.shape[:-2], len(self.groups), -1, x.shape[-1])
+            return x[..., jnp.asarray(stratum[self.example])[kinds], :]
+
+        return [of("p") * jnp.asarray(self.sampled)[kinds], of("phi"), of("entry")]
 
     def at_sites(self, rates: Rates) -> list[Array]:
         """The same for each site."""
@@ -164,5 +171,6 @@ class Habitat:
 
     def by_stratum(self, by_site: Statistics) -> Statistics:
         """Pool (groups, sites, T) counts into a row for each stratum of p."""
-        pooled = (totals(self._stratum, x.swapaxes(0, 1), self._strata).swapaxes(0, 1) for x in by_site)
+        stratum = self._stratum["p"]
+        pooled = (totals(stratum, x.swapaxes(0, 1), stratum.max() + 1).swapaxes(0, 1) for x in by_site)
         return Statistics(*(x.reshape(-1, x.shape[-1]) for x in pooled))

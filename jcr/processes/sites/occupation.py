@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -18,6 +19,7 @@ from jcr.likelihoods.multisite import log_empty, log_seen_counts, total_log_seen
 from jcr.likelihoods.open_population import histories_and_seen
 from jcr.processes.sites.habitat import Habitat, SiteCounts
 from jcr.processes.sites.site_draws import draw_sites, expected_unseen
+from jcr.processes.sites.variation import Variation
 from jcr.processes.turnover import (
     Comings,
     Turnover,
@@ -36,6 +38,7 @@ class Occupation:
     """The family's `Size`: each site's rate is integrated out, and so is its N."""
 
     habitat: Habitat
+    variation: Variation
     occupancy: float | None  # if it is not a parameter
     unsampled: int  # sites to predict, beyond those listed and never searched
     inhabited: bool  # those are known to be occupied
@@ -55,7 +58,9 @@ class Occupation:
         found = [*turnover_counts(occasions), Derived("ratio", source="N", ratio=True)]
         found += [] if area is None else densities(occasions, float(area.sum()))
         for name in ("unsampled", "habitat") if self.predicts else ():
-            found += [Derived(f"{name}_N", has_mean=False), Derived(f"{name}_N_t", [times], has_mean=False)]
+            found += [Derived(f"{name}_N", has_mean=False)]
+            found += [Derived(f"{name}_N_t", [times], has_mean=False)] * self.habitat.alike
+        found += self.variation.derived
         if self.by_site:
             found += [
                 Derived("N_site", [sites], late=True),
@@ -66,35 +71,45 @@ class Occupation:
             found += [Derived("occupied", [sites], total=False, link="logit", late=True)] * (
                 self.occupancy != 1
             )
+            listed = [self.habitat.sites.names[r] for r in self.habitat.unsearched]
+            found += [Derived("unsampled_N_site", [listed], has_mean=False, late=True)] * bool(listed)
         return found
+
+    def typical(self, rates: Rates, sites: np.ndarray) -> Array:
+        """site_mu at some listed sites."""
+        mean = rates["site_mu"]
+        return (
+            mean[..., sites] if mean.shape[-1] > 1 else jnp.broadcast_to(mean, (*mean.shape[:-1], len(sites)))
+        )
 
     def spread(self, rates: Rates, sites: Any = None) -> tuple[Array, Array, Array]:
         """The mean log rate of each kind of site, or of some `sites`, its sd, and occupancy."""
-        mean, chosen = (
-            rates["site_mu"],
-            self.habitat.searched[self.habitat.example] if sites is None else sites,
-        )
-        mean = (
-            mean[..., chosen]
-            if mean.shape[-1] > 1
-            else jnp.broadcast_to(mean, (*mean.shape[:-1], len(chosen)))
-        )
+        sites = self.habitat.searched[self.habitat.example] if sites is None else sites
         occupancy = rates["occupancy"][..., None] if self.occupancy is None else jnp.asarray(self.occupancy)
-        return mean, rates["site_sd"][..., None], occupancy
+        return (
+            self.typical(rates, sites) + self.variation.at(rates, sites),
+            rates["site_sd"][..., None],
+            occupancy,
+        )
 
-    def log_counts(self, counts: SiteCounts, log_seen: Array, rates: Rates) -> Float[Array, "group site"]:
+    def log_counts(
+        self, counts: SiteCounts, log_seen: Array, rates: Rates, rough: bool = False
+    ) -> Float[Array, "group site"]:
         """The log likelihood of the numbers seen, given (groups, kinds) `log_seen`."""
-        return log_seen_counts(*self._arguments(counts, log_seen, rates))
+        return self.variation.summed(partial(self._shifted, counts, log_seen, rates, rough), rates)
+
+    def _shifted(self, counts: SiteCounts, log_seen: Array, rates: Rates, rough: bool, shift: Any) -> Array:
+        (mean, sd, occupancy), seen = self.spread(rates), counts.by_site.seen
+        return log_seen_counts(seen, mean + log_seen + shift, sd, occupancy, self.habitat.kind, rough)
 
     def total_log_counts(self, counts: SiteCounts, log_seen: Array, rates: Rates, rough: bool) -> Array:
         """Its sum, which is quicker, for a sampler."""
-        return total_log_seen_counts(*self._arguments(counts, log_seen, rates), rough).sum()
-
-    def _arguments(
-        self, counts: SiteCounts, log_seen: Array, rates: Rates
-    ) -> tuple[Array, Array, Array, Array, Any]:
-        mean, sd, occupancy = self.spread(rates)
-        return counts.by_site.seen, mean + log_seen, sd[0, 0], occupancy, self.habitat.kind
+        if self.variation.parameters:
+            return self.log_counts(counts, log_seen, rates, rough).sum()
+        (mean, sd, occupancy), seen = self.spread(rates), counts.by_site.seen
+        return total_log_seen_counts(
+            seen, mean + log_seen, sd[0, 0], occupancy, self.habitat.kind, rough
+        ).sum()
 
     def log_prob(self, evidence: Evidence, chance: Chance, rates: Rates, rough: bool = False) -> Array:
         counts, log_seen = evidence.counts, jnp.log(chance.ever)
@@ -122,34 +137,42 @@ class Occupation:
         if "log_rate" in census:
             sites = census["occupied"], census["log_rate"]
         else:
-            mean, sd, occupancy = self.spread(rates)
-            sites = draw_sites(
-                keys[0], evidence.counts.by_site.seen, mean, jnp.log(seen), sd, occupancy, kind
-            )
-        further = {"further": self._draw_further(keys[1], rates)} if self.predicts else {}
-        return {"occupied": 1.0 * sites[0], "missed": expected_unseen(*sites, seen[..., kind]), **further}
+            (mean, sd, occupancy), log_seen, own = self.spread(rates), jnp.log(seen), kind
+            given = partial(self._shifted, evidence.counts, log_seen, rates, False)
+            if (shift := self.variation.given(jax.random.fold_in(key, 2), given, rates)) is not None:
+                mean, log_seen, own = mean[..., kind] + shift, log_seen[..., kind], np.arange(len(kind))
+            sites = draw_sites(keys[0], evidence.counts.by_site.seen, mean, log_seen, sd, occupancy, own)
+        found = {"occupied": 1.0 * sites[0], "missed": expected_unseen(*sites, seen[..., kind])}
+        found |= {"further": self._draw_further(keys[1], rates)} if self.predicts else {}
+        return found | self.variation.census(rates)
 
-    def _draw_further(self, key: Array, rates: Rates) -> Float[Array, "draw group"]:
-        """The sum of O_r rate_r over the sites to predict, one site at a time.
+    def _draw_further(self, key: Array, rates: Rates) -> Float[Array, "draw group listed+1"]:
+        """O_r rate_r at each site that was listed but never searched, and then its sum over the unlisted.
 
-        Sites that were listed but never searched have covariates of their own. Each of the others borrows
-        those of a searched site, chosen afresh in every draw.
+        Each of those borrows the covariates of a searched site, chosen afresh in every draw.
         """
-        habitat, listed = self.habitat, len(self.habitat.unsearched)
-        means, sd, occupancy = self.spread(rates, np.concatenate([habitat.unsearched, habitat.searched]))
-        draws, groups, _ = means.shape
+        habitat, variation, listed = self.habitat, self.variation, len(self.habitat.unsearched)
+        (means, sd, occupancy), borrowed = (
+            self.spread(rates, habitat.unsearched),
+            self.typical(rates, habitat.searched),
+        )
+        draws, groups, _ = borrowed.shape
+
+        def rate(u: Array, mean: Array, listed: bool) -> Array:
+            noise, occupied, other = u[:, :groups], u[:, groups : 2 * groups], u[:, 2 * groups + 1 :]
+            mean += sd * variates.normal_quantile(noise) + variation.further(other, rates, listed)
+            return jnp.where(self.inhabited | (occupied < occupancy), jnp.exp(mean), 0)
+
+        rows = (2 + bool(variation.parameters)) * groups + 1
 
         def add(site: Array, total: Array) -> Array:
-            u = variates.uniform(key, (draws, 2 * groups + 1, 1), site)
-            row = jnp.where(
-                site < listed, site, listed + (u[:, -1:] * len(habitat.searched)).astype(site.dtype)
-            )
-            rate = jnp.exp(jnp.take_along_axis(means, row, 2) + sd * variates.normal_quantile(u[:, :groups]))
-            return total + jnp.where(self.inhabited | (u[:, groups:-1] < occupancy), rate, 0)[..., 0]
+            u = variates.uniform(key, (draws, rows, 1), site)
+            row = (u[:, 2 * groups, None] * len(habitat.searched)).astype(site.dtype)
+            return total + rate(u, jnp.take_along_axis(borrowed, row, 2), False)
 
-        return jnp.minimum(
-            jax.lax.fori_loop(0, listed + self.unsampled, add, jnp.zeros((draws, groups))), LARGEST_RATE
-        )
+        u = variates.uniform(jax.random.fold_in(key, 1), (draws, rows, listed))
+        unlisted = jax.lax.fori_loop(0, self.unsampled, add, jnp.zeros((draws, groups, 1)))
+        return jnp.minimum(jnp.concatenate([rate(u, means, True), unlisted], axis=-1), LARGEST_RATE)
 
     def start(self, evidence: Evidence, guess: Rates) -> Array:
         return jnp.zeros(0)
@@ -179,9 +202,9 @@ class Occupation:
             "N": jax.tree.map(lambda x: x.sum(axis=1), by_site),
             "occupied": Expected(occupied),
         }
-        return found | ({"unsampled_N": self._expected_further(rates)} if self.predicts else {})
+        return found | (self._expected_further(rates) if self.predicts else {})
 
-    def _expected_further(self, rates: Rates) -> Expected:
+    def _expected_further(self, rates: Rates) -> dict[str, Expected]:
         def moments(sites: np.ndarray) -> tuple[Array, Array]:
             mean, sd, occupancy = self.spread(rates, sites)
             first, second = (
@@ -193,7 +216,10 @@ class Occupation:
             moments, (self.habitat.unsearched, self.habitat.searched)
         )
         variance = (listed_square - listed**2).sum(1) + self.unsampled * (square.mean(1) - each.mean(1) ** 2)
-        return Expected(listed.sum(1) + self.unsampled * each.mean(1), variance=variance)
+        return {
+            "unsampled_N": Expected(listed.sum(1) + self.unsampled * each.mean(1), variance=variance),
+            "unsampled_N_site": Expected(listed, variance=listed_square - listed**2),
+        }
 
 
 def site_census(sampled: Turnover, unsampled: Turnover | None) -> Census:
@@ -221,8 +247,10 @@ class Residents(Comings):
         expected = census["missed"] if plan.by_site else habitat.pool(census["missed"], axis=-1)
         searched = expected.shape[-1]
         if plan.predicts:
-            expected = jnp.concatenate([expected, census["further"][..., None]], axis=-1)
+            expected = jnp.concatenate([expected, census["further"]], axis=-1)
         unseen, further = jnp.split(variates.poisson(keys[0], expected), [searched], axis=-1)
+        if plan.predicts:
+            found["unsampled_N_site"], further = further[..., :-1], further.sum(axis=-1, keepdims=True)
         if plan.by_site:
             found["N_site"] = counts.by_site.seen + unseen
             unseen = unseen if plan.by_occasion else habitat.pool(unseen, axis=-1)
@@ -232,6 +260,10 @@ class Residents(Comings):
             strata, p = jax.tree.map(
                 lambda x: jnp.concatenate([x, jnp.zeros_like(x[..., :1, :])], axis=-2), (strata, p)
             )
+            # Where sites differ in these, only the number to predict is reported, and any row serves.
+            phi, entry = (
+                x if x.shape[-2] == 1 else jnp.concatenate([x, x[..., :1, :]], axis=-2) for x in (phi, entry)
+            )
         turnover = draw_turnover(keys[1], strata, jnp.concatenate([unseen, further], axis=-1), p, phi, entry)
         found["N_site_t"] = turnover.present[..., :searched, :]
         sampled = Turnover(*(x[..., :searched, :].sum(axis=-2) for x in turnover))
@@ -240,6 +272,8 @@ class Residents(Comings):
         )
 
     def expected(self, counts: Any, rates: Rates, census: Mapping[str, Expected]) -> dict[str, Expected]:
+        if not self.occupation.habitat.alike:
+            return self._expected_by_kind(counts, rates, census)
         caught, lost, shares = (
             counts.by_kind.caught.sum(1),
             counts.by_kind.lost.sum(1),
@@ -250,10 +284,20 @@ class Residents(Comings):
             found["unsampled_N_t"] = expected_turnover(census["unsampled_N"], 0 * caught, 0 * lost, *shares)[
                 "N_t"
             ]
-            for name in ("N", "N_t"):
-                both: Any = [{**census, **found}[key] for key in (name, f"unsampled_{name}")]
-                here, there = both
-                found[f"habitat_{name}"] = here._replace(
-                    value=here.value + there.value, variance=here.variance + there.variance
-                )
+            found |= {f"habitat_{name}": _with_unsampled({**census, **found}, name) for name in ("N", "N_t")}
         return found
+
+    def _expected_by_kind(
+        self, counts: Any, rates: Rates, census: Mapping[str, Expected]
+    ) -> dict[str, Expected]:
+        habitat, strata = self.occupation.habitat, counts.by_kind
+        sizes, shape = habitat.pool(census["N_site"], axis=-1), strata.seen.shape
+        phi, entry = (jnp.broadcast_to(x, (*shape, x.shape[-1])) for x in habitat.by_kind(rates)[1:])
+        each = jax.vmap(expected_turnover, 1, 1)(sizes, strata.caught, strata.lost, phi, entry)
+        found = jax.tree.map(lambda x: x.sum(axis=1), each)
+        return found | ({"habitat_N": _with_unsampled(census, "N")} if "unsampled_N" in census else {})
+
+
+def _with_unsampled(census: Mapping[str, Any], name: str) -> Expected:
+    here, there = census[name], census[f"unsampled_{name}"]
+    return here._replace(value=here.value + there.value, variance=here.variance + there.variance)

@@ -24,13 +24,15 @@ from jcr.processes.turnover import Turnover, draw_turnover
 _CONJUGATE = {"site_mu": "normal", "site_precision": "gamma", "occupancy": "beta"}
 
 
-def guess(evidence: Evidence) -> list[Rates]:
+def guess(occupation: Occupation, evidence: Evidence) -> list[Rates]:
     """site_mu starts at the log of the typical number seen."""
-    counts = evidence.counts
+    counts, habitat = evidence.counts, occupation.habitat
     seen, found = counts.by_site.seen, jnp.sum(counts.by_site.seen > 0, axis=1)
     typical = jnp.sum(jnp.log(jnp.maximum(seen, 1)), axis=1) / jnp.maximum(found, 1)
     entered = counts.by_kind.first_caught.sum(axis=1)
-    return [{"entry": entered, "site_mu": typical[:, None], "occupancy": (found + 1) / (seen.shape[1] + 2)}]
+    entered = jnp.repeat(entered, len(habitat.strata["entry"]) // len(entered), axis=0)
+    rough = {"entry": entered, "site_mu": typical[:, None], "occupancy": (found + 1) / (seen.shape[1] + 2)}
+    return [rough | occupation.variation.guess(seen)]
 
 
 def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: Array) -> list[Target]:
@@ -40,6 +42,8 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
     """
     habitat, counts, site_mu = occupation.habitat, evidence.counts, bound.parts["site_mu"]
     estimated = np.flatnonzero(site_mu.cells.free.any(axis=1))[: site_mu.size]
+    variation = occupation.variation
+    place = variation.placing(bound, counts.by_site.seen)
 
     def constrain(z: Array) -> tuple[Values, Array]:
         """The data fix the rate at which animals are seen far better than either of its factors. So the
@@ -47,13 +51,18 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
         """
         pieces = bound.pieces(z)
         values, log_prior = bound.constrain({name: pieces.pop(name) for name in DEMOGRAPHY}, evidence.shared)
-        shift = jnp.log(habitat.log_prob(counts, bound.rates(values)).ever).mean(axis=1)
+        own = {name: pieces.pop(name) for name in variation.placed}
+        log_seen = jnp.log(habitat.log_prob(counts, bound.rates(values)).ever)
+        shift = log_seen.mean(axis=1)
         shift = shift if len(shift) in (1, len(estimated)) else shift[estimated]
         pieces["site_mu"] -= jnp.pad(
             jnp.broadcast_to(shift, estimated.shape), (0, site_mu.size - len(estimated))
         )
         others, log_others = bound.constrain(pieces)
-        return values | others, log_prior + log_others
+        rates = bound.rates(others)
+        expected = occupation.typical(rates, habitat.searched) + log_seen[:, habitat.kind]
+        placed, log_placed = place(own, rates, expected)
+        return values | others | placed, log_prior + log_others + log_placed
 
     def rough_density(z: Array) -> Array:
         values, log_prior = constrain(z)
@@ -66,7 +75,8 @@ def targets(occupation: Occupation, bound: Bound, evidence: Evidence, attempt: A
         exact, rough = (occupation.total_log_counts(counts, log_seen, rates, x) for x in (False, True))
         return exact - rough
 
-    return [Target(bound.start(guess(evidence)[0]), rough_density, lambda z: constrain(z)[0], correction)]
+    start, steps = bound.start(guess(occupation, evidence)[0]), lambda usual: variation.steps * usual
+    return [Target(start, rough_density, lambda z: constrain(z)[0], correction, steps)]
 
 
 def require_gibbs(bound: Bound) -> None:

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from importlib.metadata import version
@@ -6,9 +7,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# Compiling is most of the suite's time. jcr asks for this in single fits; here every program gets it.
-if version("jaxlib").startswith("0.10."):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# Compiling is most of the suite's time. jcr compiles a short fit cheaply; here every program is, but for
+# those of the tests that ask for `optimised`.
+CHEAPLY = [
+    "--xla_backend_optimization_level=0",
+    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_disable_hlo_passes=simplify-while-loops",
+    *["--xla_cpu_use_fusion_emitters=false"] * version("jaxlib").startswith("0.10."),
+]
+os.environ.setdefault("XLA_FLAGS", " ".join(CHEAPLY))
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+gc.set_threshold(200_000)  # JAX's caches hold millions of objects, which each collection would search
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -29,6 +38,16 @@ def public():
     if not folder or not Path(folder).is_dir():
         pytest.skip("set JCR_PUBLIC_DATA to a folder with the data sets of Rcapture, RMark, FSA and R2ucare")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def optimised():
+    """Compile studies with LLVM's optimiser, as users get them."""
+    from jcr.inference import compiling
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiling, "_RUN_FAST", (*compiling._RUN_FAST, ("xla_backend_optimization_level", 2)))
+        yield
 
 
 @pytest.fixture

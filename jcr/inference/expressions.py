@@ -21,6 +21,7 @@ from jax.extend.core import Literal
 from jcr.inference.rearranging import REARRANGE
 
 _MOST_ENTRIES = 64
+_MOST_IN_BLOCK, _LONGEST_SIDE = 600, 12
 _SHORT = 40
 _MOST_STRIPS = 12  # for one operation, which bounds the time to compile
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
@@ -83,7 +84,8 @@ class Node:
 
     input: its position.   constant, numbers: a whole array, or a strip.   whole, strip: a primitive and its
     parameters.   output: which of a primitive's results.   rows: a slice of a strip.   join: the lengths of
-    strips.   pack: the shape of the whole array to make of a strip.   unpack: nothing.
+    strips.   pack: the shape of the whole array to make of a strip.   unpack: nothing.   spread: the shape of a
+    strip's entries, and that to broadcast them to.   sum: that shape, and the axes to add up.
     """
 
     kind: str
@@ -110,13 +112,31 @@ def _table(entries: Sequence[_Entry], shape: tuple[int, ...]) -> np.ndarray:
     return np.fromiter(entries, object, len(entries)).reshape(shape)
 
 
+def _rows_of(strip: Node, shape: tuple[int, ...]) -> np.ndarray:
+    return _table([_Entry(strip, i) for i in range(int(np.prod(shape)))], shape)
+
+
+def _is_block(shape: tuple[int, ...]) -> bool:
+    """Several short axes, such as those of states. No one of them would fill a vector."""
+    return sum(n > 1 for n in shape) > 1 and max(shape) <= _LONGEST_SIDE and np.prod(shape) <= _MOST_IN_BLOCK
+
+
 def _is_small(x: Any) -> bool:
-    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and np.prod(x.shape) <= _MOST_ENTRIES
+    few = np.prod(x.shape) <= _MOST_ENTRIES or _is_block(x.shape)
+    return isinstance(x.dtype, np.dtype) and x.dtype.kind in "biuf" and few
+
+
+def _unrepeated(table: np.ndarray) -> np.ndarray:
+    """Undo broadcasting."""
+    for axis in range(table.ndim):
+        if (table == (first := table.take([0], axis))).all():
+            table = first
+    return table
 
 
 def _is_better_whole(x: _Value) -> bool:
     """Taking apart what a whole operation gave is a transposition, which only a short array repays."""
-    long = bool(np.prod(x.shape) > _SHORT)
+    long = bool(np.prod(x.shape) > _SHORT) and not _is_block(x.shape)
     return isinstance(x.content, Node) and x.content.varies == Varies.WITH_CHAIN and long
 
 
@@ -155,7 +175,7 @@ class Graph:
             for var, x in zip(jaxpr.constvars, known, strict=True)
         ]
         aval, vector = jaxpr.invars[0].aval, self._node("input", 0, (), Varies.WITH_CHAIN)
-        entries = _table([_Entry(vector, i) for i in range(aval.size)], aval.shape)
+        entries = _rows_of(vector, aval.shape)
         (result,) = self._call(jaxpr, constants, [_Value(entries, aval.shape, aval.dtype)])
         return self._strip(self._entries(result).ravel(), result.dtype)
 
@@ -182,8 +202,7 @@ class Graph:
     def _entries(self, value: _Value) -> np.ndarray:
         if not isinstance(value.content, Node):
             return value.content
-        strip = self._node("unpack", None, [value.content])
-        return _table([_Entry(strip, i) for i in range(int(np.prod(value.shape)))], value.shape)
+        return _rows_of(self._node("unpack", None, [value.content]), value.shape)
 
     def _run(self, entries: np.ndarray, dtype: Any) -> Node:
         """The strip of a run. It has one row if that row is repeated."""
@@ -244,6 +263,11 @@ class Graph:
             return list(results) if primitive.multiple_results else [results]
         if name == "reduce_sum" and all(inputs[0].shape):
             table = self._entries(inputs[0])
+            if _is_block(table.shape) and len(list(_runs(range(table.size), [table.ravel()]))) == 1:
+                total = self._node(
+                    "sum", (table.shape, params["axes"]), [self._strip(table.ravel(), avals[0].dtype)]
+                )
+                return [_rows_of(total, avals[0].shape)]
             terms = np.moveaxis(table, params["axes"], range(len(params["axes"]))).reshape(
                 -1, *avals[0].shape
             )
@@ -274,6 +298,8 @@ class Graph:
             else:
                 repeats[place] = first[entries]
         runs = [run for places in alike.values() for run in _runs(places, columns)]
+        if len(runs) > 2 and _is_block(tables[0].shape) and not any(neutral in x for x in columns):
+            return self._on_block(primitive, params, tables, dtypes)
         gather = self._run
         if len(runs) > _MOST_STRIPS:
             runs, gather = [sorted(place for run in runs for place in run)], self._strip
@@ -283,3 +309,14 @@ class Graph:
             result[run] = [_Entry(strip, i) for i in range(len(run))]
         result[list(repeats)] = result[list(repeats.values())]
         return result.reshape(tables[0].shape)
+
+    def _on_block(self, primitive: Any, params: dict, tables: list[np.ndarray], dtypes: list) -> np.ndarray:
+        """One strip for a whole block, whose runs would each be a kernel, or be copied into many."""
+        narrow = list(map(_unrepeated, tables))
+        shape = np.broadcast_shapes(*(x.shape for x in narrow))
+        operands = [
+            self._node("spread", (x.shape, shape), [self._strip(x.ravel(), dtype)])
+            for x, dtype in zip(narrow, dtypes, strict=True)
+        ]
+        strip = self._operation("strip", primitive, params, operands)
+        return np.broadcast_to(_rows_of(strip, shape), tables[0].shape)

@@ -4,6 +4,7 @@ There they fill a CPU's vector registers and a GPU's warps, however short the mo
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from jcr._arrays import inverse_root, series_log, series_log1p
+from jcr._arrays import computed_once, inverse_root, series_log, series_log1p
 from jcr.inference.expressions import Graph, Node, Varies
 
 Points = Float[Array, "dim chain replicate"]
@@ -93,7 +94,9 @@ def _in_order(result: Node) -> list[Node]:
 
 def _is_view(node: Node) -> bool:
     """Whether it is free where it is used, and would be a copy if it were computed in advance."""
-    return node.kind == "rows" or (node.kind == "whole" and node.detail[0] is lax.broadcast_in_dim_p)
+    return node.kind in ("rows", "spread") or (
+        node.kind == "whole" and node.detail[0] is lax.broadcast_in_dim_p
+    )
 
 
 def _evaluate(node: Node, inputs: list[Any], arguments: Sequence[Any]) -> Any:
@@ -118,6 +121,17 @@ def _evaluate(node: Node, inputs: list[Any], arguments: Sequence[Any]) -> Any:
         case "unpack":
             lanes = (1, 1, *inputs[0].shape[: node.varies])[-2:]
             return jnp.moveaxis(jnp.reshape(inputs[0], (*lanes, -1)), -1, 0)
+        case "spread":
+            (own, shape), lanes = node.detail, inputs[0].shape[1:]
+            reused = own != shape and node.varies == Varies.WITH_CHAIN and inputs[0].dtype.kind == "f"
+            block = (computed_once(inputs[0]) if reused else inputs[0]).reshape(*own, *lanes)
+            return jnp.broadcast_to(block, (*shape, *lanes)).reshape(-1, *lanes)
+        case "sum":
+            (shape, axes), lanes = node.detail, inputs[0].shape[1:]
+            block = jnp.reshape(inputs[0], (*shape, *lanes))
+            for axis in sorted(axes, reverse=True):
+                block = reduce(jnp.add, (lax.index_in_dim(block, i, axis, False) for i in range(shape[axis])))
+            return (computed_once(block) if block.dtype.kind == "f" else block).reshape(-1, *lanes)
         case "strip":
             shape = np.broadcast_shapes(*(x.shape for x in inputs))
             return _bind(*node.detail)(*(_spread(x, shape) for x in inputs))

@@ -27,7 +27,7 @@ def _scan(step: Callable[[Any, Any], tuple[Any, Array]], state: Any, inputs: Any
 
 def _times(left: Array, right: Array) -> Array:
     """A product of matrices too small for a matrix routine to pay."""
-    return sum(left[..., k, None] * right[..., None, k, :] for k in range(left.shape[-1]))  # type: ignore[return-value]
+    return jnp.sum(left[..., None] * right[..., None, :, :], axis=-2)
 
 
 def _log(count: Array, probability: Array) -> Array:

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.special import logsumexp
 
 from jcr.bound import Bound
 from jcr.contract import Evidence, Rates, Units, Values
@@ -19,6 +18,7 @@ _MOST_NUMBERS = 5_000_000  # held at once
 _MOST_KEPT = 10_000_000  # draws × units, unless that leaves too few draws
 _FEWEST_DRAWS = 200
 _COSTLY_DRAWS = 1000  # enough to give DIC to about 0.2
+_MOST_TERMS = 2_000_000  # draws × histories, so that a fit's time does not grow with the animals
 _UNITS_AT_ONCE = 32  # draws
 
 
@@ -93,8 +93,12 @@ def finish(
     dic = criteria.dic(-2 * mean, -2 * at_mean)
     if for_waic is None or sample is None:
         return dic, [], None
+    stride = _stride(settings.chains * settings.draws, int(room))
     if units is None:
-        merged = distinct(sample)
+        merged, draws = distinct(sample), np.arange(len(jax.tree.leaves(for_waic)[0]))
+        skip = _stride(len(draws), max(_MOST_TERMS // len(merged.freq), _COSTLY_DRAWS))
+        for_waic = jax.tree.map(lambda x: x[draws.reshape(settings.chains, -1)[:, ::skip].ravel()], for_waic)
+        stride *= skip
         order = np.argsort(bound.stratum(merged), kind="stable")
         column, freq = np.argsort(order)[alike_rows(sample)[1]], sample.freq
         blocks, columns = _by_history(bound, for_waic, merged.rows(order)), len(order)
@@ -106,12 +110,14 @@ def finish(
             column = np.arange(columns)
             freq = np.ravel(units.freq(evidence)) * np.ones(columns)
 
-    stride = _stride(settings.chains * settings.draws, int(room))
     further = _stride(settings.chains * settings.draws // stride, _MOST_KEPT // columns)
     moments, kept = [], []
     with np.errstate(invalid="ignore"):  # padding may hold anything
         for x in blocks:
-            moments.append([logsumexp(x, axis=0) - np.log(len(x)), x.mean(axis=0), x.var(axis=0, ddof=1)])
+            top = x.max(axis=0)
+            moments.append(
+                [top + np.log(np.exp(x - top).mean(axis=0)), x.mean(axis=0), x.var(axis=0, ddof=1)]
+            )
             if columns <= MOST_COLUMNS:
                 kept.append(x.reshape(settings.chains, -1, x.shape[1])[:, ::further].astype(np.float32))
     name = "animal" if units is None else units.name

@@ -10,7 +10,7 @@ from jcr._arrays import series_log1p
 from jcr.inference import hmc, transforms
 from jcr.inference.lockstep import Traced
 from jcr.inference.reduction import summarise
-from jcr.likelihoods import open_population
+from jcr.likelihoods import multistate, open_population
 
 pytestmark = pytest.mark.usefixtures("x64")
 TABLE = np.random.default_rng(0).normal(size=(90, 18))
@@ -32,6 +32,16 @@ def rearranged(z, data):
     return jnp.sum(jnp.log1p(y.sum(axis=(0, 2)) ** 2) * jax.lax.rsqrt(1 + z[:3] ** 2)) + z[4:4].sum()
 
 
+def between_states(z, data):
+    """Products of small matrices, on axes that are all short."""
+    onward, p = (
+        jax.nn.softmax(z[:9].reshape(1, 1, 3, 3)) * jax.nn.sigmoid(z[9:12, None]),
+        jax.nn.sigmoid(z[12:]),
+    )
+    counts = jnp.floor(4 * data[:36].reshape(1, 2, 2, 3, 3) ** 2)
+    return multistate.log_returns(counts, jnp.tile(onward, (1, 2, 1, 1)), p.reshape(1, 3, 2).mT)[0]
+
+
 def left_to_vmap(z, data):
     """Large arrays, gathers, loops and branches."""
     logits = TABLE @ z + data
@@ -42,7 +52,9 @@ def left_to_vmap(z, data):
     return jax.nn.log_sigmoid(logits).sum() + last * chosen + jax.nn.logsumexp(z[:, None] * z[:3])
 
 
-@pytest.mark.parametrize("function", [jolly_seber, rearranged, left_to_vmap, lambda z, data: z[0] * data[1]])
+@pytest.mark.parametrize(
+    "function", [jolly_seber, rearranged, between_states, left_to_vmap, lambda z, data: z[0] * data[1]]
+)
 def test_values_and_gradients_are_those_of_jax(function):
     random = np.random.default_rng(1)
     z, data = random.normal(size=(18, 2, 5)), random.normal(size=(5, 90))

@@ -12,7 +12,7 @@ PUBLISHED = Path(__file__).parents[2] / "experiments" / "published" / "design_mo
 
 
 @pytest.fixture(scope="module")
-def whole():
+def whole(optimised):
     return jcr.study("jolly-seber", seed=1)
 
 
@@ -56,20 +56,3 @@ def test_simulate_gives_a_replicate_of_the_study(whole):
 def test_with_no_survival_each_animal_is_present_once():
     truth = jcr.simulate("jolly-seber", N=30, occasions=4, p=0.5, phi=0).truth
     assert truth[truth["quantity"].str.startswith("N_t")]["value"].sum() == 30
-
-
-def test_hopeless_replicates_are_counted_and_spoil_no_others():
-    design = jcr.Design(
-        simulate={"model": "jolly-seber", "occasions": 2, "phi": 0.9, "entry": [0.8, 0.2]},
-        cases=[{"N": 3, "p": 0.05}, {"N": 0, "p": 0.5}, {"N": 60, "p": 0.8}],
-        replicates=10,
-    )
-    with pytest.warns(jcr.ResultWarning, match="no animal was"):
-        result = jcr.study(design)
-    counts = result.scenarios().set_index("scenario")
-    assert sum(result.status.values()) == 30 and counts["no_captures"][1] > 0
-    assert counts["no_captures"][2] == 10 and counts["ok"][3] == 10
-    assert counts["refitted"][2] == 0
-    sizes = result.metrics().query("quantity == 'N'").set_index("scenario")
-    assert sizes["replicates"].tolist() == [counts["ok"][1], 0, 10]
-    assert np.isnan(sizes["bias"][2]) and np.isfinite(sizes["bias"][3])

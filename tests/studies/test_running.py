@@ -151,3 +151,20 @@ def test_chunks_hold_every_replicate_once_in_lanes_of_their_own(scenarios, batch
     for chunk in chunks:
         places = set(zip(lanes.turns(chunk), lanes.of(*chunk.T), strict=True))
         assert len(places) == len(chunk) and lanes.turns(chunk).max() < most
+
+
+def test_hopeless_replicates_are_counted_and_spoil_no_others():
+    design = jcr.Design(
+        simulate={"model": "jolly-seber", "occasions": 2, "phi": 0.9, "entry": [0.8, 0.2]},
+        cases=[{"N": 3, "p": 0.05}, {"N": 0, "p": 0.5}, {"N": 60, "p": 0.8}],
+        replicates=10,
+    )
+    with pytest.warns(jcr.ResultWarning, match="no animal was"):
+        result = jcr.study(design)
+    counts = result.scenarios().set_index("scenario")
+    assert sum(result.status.values()) == 30 and counts["no_captures"][1] > 0
+    assert counts["no_captures"][2] == 10 and counts["ok"][3] == 10
+    assert counts["refitted"][2] == 0
+    sizes = result.metrics().query("quantity == 'N'").set_index("scenario")
+    assert sizes["replicates"].tolist() == [counts["ok"][1], 0, 10]
+    assert np.isnan(sizes["bias"][2]) and np.isfinite(sizes["bias"][3])

@@ -84,8 +84,8 @@ class Node:
 
     input: its position.   constant, numbers: a whole array, or a strip.   whole, strip: a primitive and its
     parameters.   output: which of a primitive's results.   rows: a slice of a strip.   join: the lengths of
-    strips.   pack: the shape of the whole array to make of a strip.   unpack: nothing.   spread: the shape of a
-    strip's entries, and that to broadcast them to.   sum: that shape, and the axes to add up.
+    strips.   pack: the shape of the whole array to make of a strip.   unpack: nothing.   spread: the shape of
+    a strip's entries, and that to broadcast them to.   sum: that shape, and the axes to add up.
     """
 
     kind: str

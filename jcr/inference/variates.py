@@ -74,7 +74,7 @@ def _under_hat(u: Array, a: Array, b: Array, centre: Array) -> tuple[Array, Arra
 
 
 def binomial_proposal(u: Array, n: Array, p: Array) -> tuple[Array, Array]:
-    """BTRS (Hörmann 1993), for p <= 1/2 and np >= 10: a count and its chance of being accepted."""
+    """BTRS (Hörmann 1993a), for p <= 1/2 and np >= 10: a count and its chance of being accepted."""
     sd = jnp.sqrt(n * p * (1 - p))
     b = 1.15 + 2.53 * sd
     k, slope = _under_hat(u, -0.0873 + 0.0248 * b + 0.01 * p, b, n * p + 0.5)
@@ -93,7 +93,7 @@ def binomial_proposal(u: Array, n: Array, p: Array) -> tuple[Array, Array]:
 
 
 def poisson_proposal(u: Array, rate: Array) -> tuple[Array, Array]:
-    """PTRS (Hörmann 1993), for a rate of 10 or more: a count and its chance of being accepted."""
+    """PTRS (Hörmann 1993b), for a rate of 10 or more: a count and its chance of being accepted."""
     sd = jnp.sqrt(rate)
     b = 0.931 + 2.53 * sd
     k, slope = _under_hat(u, -0.059 + 0.02483 * b, b, rate + 0.43)

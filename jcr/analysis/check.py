@@ -63,11 +63,18 @@ def check(
     """
     by, seed = as_columns(by), check_seed(seed)
     replicates, fit_seed = whole_number(replicates, "replicates", 0, 100_000), seed
+    made = None
     if isinstance(model, Fit):
         own, asked, by = model.settings, model._origin.get("asked", {}), [*model.data["by"], *by]
         level, chains, draws, fit_seed = (own[name] for name in ("level", "chains", "draws", "seed"))
         interval = interval if own["interval"] == "confidence" else own["interval"]
         method = method or (None if own["method"] == "exact" else own["method"])
+        if (
+            model._values is not None
+            and method == own["method"]
+            and (data is None or data is data_of(model, None))
+        ):
+            made = model
         model, data = model_of(model), data_of(model, data)
     elif data is None:
         raise InputError("To check a model, give the data too.")
@@ -95,7 +102,15 @@ def check(
         doubts = _failed(tables)
         if replicates:
             kept = bound.family.kept(sample)
-            fit, simulated, remarks = _simulate(problem, kept, data, asked, replicates, (fit_seed, seed))
+            fit, simulated, remarks = _simulate(
+                problem,
+                kept,
+                data,
+                asked,
+                replicates,
+                (fit_seed, seed),
+                made if made and made.data["by"] == list(estimator.layout.group_table) else None,
+            )
             tables |= {name: table for name, table in simulated.items() if len(table)}
             doubts += remarks
 
@@ -127,8 +142,9 @@ def _simulate(
     asked: Mapping[str, str],
     replicates: int,
     seeds: tuple[int, int],
+    fit: Fit | None,
 ) -> tuple[Fit | None, dict[str, pd.DataFrame], list[str]]:
-    """The seeds are those of the fit and of the new data."""
+    """The seeds are those of the fit and of the new data. `fit` is that fit, if it is at hand."""
     import jax
 
     from jcr.checks.bootstrap import overdispersion
@@ -155,14 +171,17 @@ def _simulate(
             "replicates. With 0, the tests are still made."
         )
 
-    estimate = estimate_of(problem, seeds[0])
-    fit = as_fit(problem, estimate, data, seeds[0], asked)
+    if fit is None:
+        estimate = estimate_of(problem, seeds[0])
+        fit, values = as_fit(problem, estimate, data, seeds[0], asked), estimate.extra.values
+    else:
+        values = fit._values
     doubts = list(fit.warnings[len(data.notes) :])
     if fit.status != "ok":
         return fit, {}, [*doubts, f"Nothing was simulated, because the fit's status is {fit.status}."]
     with jax.enable_x64(True):
         key = jax.random.fold_in(jax.random.key(np.uint32(seeds[1]), impl="threefry2x32"), estimator.attempts)
-        values = estimate.extra.values if refitted else jax.tree.map(np.atleast_2d, estimate.extra.values)
+        values = values if refitted else jax.tree.map(np.atleast_2d, values)
         how = Replicator(estimator.bound, sample), values, replicates, key
         if refitted:
             tables, remarks = overdispersion(estimator, *how)

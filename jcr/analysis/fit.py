@@ -102,8 +102,10 @@ def solve(
 
     `asked` has the model's options, and `read` the data, as they were before the two were matched.
     """
-    result = as_fit(problem, estimate or estimate_of(problem, seed), data, seed, asked or {})
-    return replace(result, _inputs=(problem.estimator.model, data if read is None else read))
+    estimator, estimate = problem.estimator, estimate or estimate_of(problem, seed)
+    values = None if estimate.draws is None or estimator.settings.brief else estimate.extra.values
+    inputs = estimator.model, data if read is None else read
+    return replace(as_fit(problem, estimate, data, seed, asked or {}), _inputs=inputs, _values=values)
 
 
 def shared_estimates(problems: Sequence[Problem]) -> list[Estimate | None]:

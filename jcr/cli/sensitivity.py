@@ -41,7 +41,9 @@ def run(arguments: argparse.Namespace) -> None:
     plot.write(table, arguments)
     notes = [note for note in dict.fromkeys(table["note"]) if note]
     if arguments.json:
-        flags.print_json({"rows": table, "warnings": notes})
+        flags.print_json(
+            {"rows": table, "warnings": [*(x for one in data.values() for x in one.notes), *notes]}
+        )
         return
     marks = {note: f"[{i + 1}]" for i, note in enumerate(notes)}
     print(as_text(table.assign(note=table["note"].map(marks)).drop(columns=[] if len(data) > 1 else "data")))

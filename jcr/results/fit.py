@@ -66,6 +66,7 @@ class Fit(Result):
     _pointwise: PointwiseLikelihood | None = None
     _origin: Mapping[str, Any] = field(default_factory=dict)  # see `analysis.origin`; format 1 has none
     _inputs: tuple[Any, Any] | None = None  # the model and the data themselves, which are not saved
+    _values: Any = None  # nor are a sampler's draws of its own values, which spare a check a second fit
 
     @property
     def c_hat(self) -> float | None:

@@ -5,7 +5,6 @@ import pytest
 from jcr.errors import InputError
 from jcr.families.multisite_simulator import SitePopulation
 from jcr.processes.sites import register
-from jcr.processes.sites.habitat import Habitat
 
 BASE = {"occasions": 3, "sites": 6, "site_sd": 0.5, "p": 0.4, "phi": 0.7, "entry": [0.5, 0.3, 0.2]}
 SCENARIOS = [
@@ -15,7 +14,7 @@ SCENARIOS = [
 
 
 def simulated(simulator, scenario, replicates):
-    habitat = Habitat(simulator.layout)
+    habitat = simulator.family.process
 
     def one(key):
         sample, truth, complete = simulator.simulate(key, scenario)
@@ -74,7 +73,7 @@ def test_a_long_study_lists_animals_with_room_for_the_tail():
         ({"sites": 0}, "sites must be a whole number"),
         ({"skipped": {"9": [1]}}, "site 9"),
         ({"skipped": {"2": [4]}}, "from 1 to 3"),
-        ({"skipped": {"2": [1, 2, 3]}}, "every occasion"),
+        ({"sites": 1, "skipped": {"1": [1, 2, 3]}}, "every occasion"),
         ({"skipped": [2]}, "table of sites"),
         ({"area": [1, 2]}, "list of 6"),
         ({"occupancy": 1.5}, "probability"),

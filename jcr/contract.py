@@ -229,6 +229,8 @@ class Family:
         units: For WAIC.
         decay: For each group, the power of N at which the posterior falls, if moments may not exist.
         confounding: What is known of confounded estimates, to follow the warning of maximum likelihood.
+        on_ridges: The (name, index) of results that the formulas confound. A search may slide along such a
+            ridge to a boundary, which is then no estimate and no parameter.
         identified: It refuses every formula that no data could fit. So a direction that these data leave
             flat counts as a parameter, has no estimate, and is for its review to explain.
         given_seen: Its DIC is that of the histories given that each animal was seen, at the mean on the
@@ -264,6 +266,7 @@ class Family:
     units: Units | None = None
     decay: Callable[[Bound, Evidence], Array] | None = None
     confounding: Callable[[Bound, Findings], str] = lambda bound, findings: ""
+    on_ridges: Callable[[Bound], Sequence[tuple]] = lambda bound: ()
     identified: bool = False
     given_seen: bool = False
     repeats: bool = True

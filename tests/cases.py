@@ -54,7 +54,7 @@ CASES = {
     "cjs": Case(
         "cjs",
         MARKED
-        | {"marked": 200, "p_formula": "~behaviour", "p_coef": [-0.4, 1], "changing_traits": ["mass"]}
+        | {"marked": 120, "p_formula": "~behaviour", "p_coef": [-0.4, 1], "changing_traits": ["mass"]}
         | {"phi_formula": "~since_marking+mass", "phi_coef": [0.5, 0.8, 0.5], "age_classes": [0, 1]},
         {"p": "~behaviour", "phi": "~since_marking+mass", "age_classes": [0, 1]},
     ),

@@ -59,3 +59,10 @@ def test_a_fit_gives_the_figures_and_warnings_of_the_release(name):
         np.testing.assert_allclose(table[column], np.array(pinned[column], float), rtol=1e-4, atol=1e-6)
     assert list(fit.warnings) == pinned["warnings"]
     assert set(pinned["criteria"]) <= set(fit.criteria)
+
+
+def test_a_ridge_that_ends_on_a_boundary_is_no_parameter():
+    """With everything by time, Jolly-Seber has 3T - 3 parameters. The release counted one more here."""
+    fit = jcr.fit(jcr.JollySeber(p="~time"), OPEN, method="ml")
+    assert fit.criteria["parameters"] == 15
+    assert "cannot fix p[1] and p[6]" in " ".join(fit.warnings) and "end of a ridge" in fit.warnings[-1]

@@ -82,6 +82,13 @@ def time_jcr(name, method, replicates, batch_size=None):
 
 
 def time_numpyro(name, count, core, barrier):
+    data = datasets(name, CASES[name].scenarios, range(core * count + 1, (core + 1) * count + 1))
+    row, first = time_nuts(name, data, core, barrier.wait, time.perf_counter)
+    return row | {"mean_N": float(first["N"].mean())}
+
+
+def time_nuts(name, data, seed, wait, clock):
+    """The row of a model's module of plain NumPyro, and its draws for the first data set."""
     import jax
     from numpyro.infer import MCMC, NUTS
 
@@ -89,9 +96,7 @@ def time_numpyro(name, count, core, barrier):
 
     jax.config.update("jax_enable_x64", True)
     baseline = importlib.import_module(f"{name.replace('-', '_')}_numpyro")
-    arrays = baseline.prepare(
-        datasets(name, CASES[name].scenarios, range(core * count + 1, (core + 1) * count + 1))
-    )
+    arrays = baseline.prepare(data)
 
     def fit(key, *arrays):
         sampling, counting = jax.random.split(key)
@@ -99,26 +104,26 @@ def time_numpyro(name, count, core, barrier):
         mcmc.run(sampling, *arrays)
         return baseline.watched(counting, mcmc.get_samples(), *arrays)
 
-    keys, started = jax.random.split(jax.random.key(core), len(arrays)), time.perf_counter()
+    keys, started = jax.random.split(jax.random.key(seed), len(arrays)), clock()
     # Its best shot: the whole run as one program, with XLA's options or jcr's, whichever is the faster.
     programs = [jax.jit(fit).lower(keys[0], *arrays[0]).compile()]
-    compile_s = time.perf_counter() - started
+    compile_s = clock() - started
     programs.append(compiling.jit_for_speed(fit).lower(keys[0], *arrays[0]).compile())
-    barrier.wait()
+    wait()
     timings = []
     for program in programs:
-        started = time.perf_counter()
+        started = clock()
         draws = [jax.block_until_ready(program(key, *x)) for key, x in zip(keys, arrays, strict=True)]
-        timings.append(time.perf_counter() - started)
-    barrier.wait()
+        timings.append(clock() - started)
+    wait()
     ess = [min(bulk_ess(x) for x in each.values()) for each in draws]
-    return {
+    row = {
         "data_sets": len(ess),
         "rate": sum(ess) / min(timings),
         "worst_ess": min(ess),
         "compile_s": compile_s,
-        "mean_N": float(draws[0]["N"].mean()),
     }
+    return row, draws[0]
 
 
 def time_jags(name, draws, core, barrier):

@@ -11,10 +11,10 @@ import warnings
 
 import pandas as pd
 from processes import CORES, alone, machine
-from run import bulk_ess
+from run import time_nuts
 
 SURVEY = {"occasions": 8, "states": 3, "marked": 60, "phi": [0.8, 0.7, 0.6], "p": [0.6, 0.5, 0.4], "psi": 0.3}
-REPLICATES, BASELINE = 512, 4  # data sets for jcr, and for NumPyro
+REPLICATES, BASELINE = 1024, 8  # data sets for jcr, and for NumPyro
 
 
 def time_jcr():
@@ -22,43 +22,31 @@ def time_jcr():
 
     warnings.simplefilter("ignore", jcr.ResultWarning)
     design = jcr.Design(simulate={"model": "multistate", **SURVEY}, fit="multistate")
+    begun = time.process_time()
     jcr.study(design, replicates=1, progress=False)  # which compiles
     started = time.process_time()
     result = jcr.study(design, replicates=REPLICATES, progress=False)
     seconds, table = time.process_time() - started, result.replicates()
     ess = table.groupby("replicate")["ess"].min()
     first = table[(table["quantity"] == "phi[A]") & (table["replicate"] == 1)]["estimate"].iloc[0]
-    return {"data_sets": len(ess), "rate": ess.sum() / seconds, "worst_ess": ess.min(), "phi[A]": first}
+    return {
+        "data_sets": len(ess),
+        "rate": ess.sum() / seconds,
+        "worst_ess": ess.min(),
+        "compile_s": started - begun,
+        "phi[A]": first,
+    }
 
 
 def time_numpyro():
     if hasattr(os, "sched_setaffinity"):  # its best shot: no CPU time goes on threads that wait
         os.sched_setaffinity(0, CORES[:1])
-    import jax
-    import multistate_numpyro
-    from numpyro.infer import MCMC, NUTS
-
-    from jcr.inference import compiling
     from jcr.studies.simulating import simulator_of
 
-    jax.config.update("jax_enable_x64", True)
     simulate = simulator_of("multistate", 1, SURVEY)
-    arrays = multistate_numpyro.prepare([simulate(0, i + 1) for i in range(BASELINE)])
-
-    def fit(key, *arrays):
-        mcmc = MCMC(NUTS(multistate_numpyro.model), num_warmup=500, num_samples=1000, progress_bar=False)
-        mcmc.run(key, *arrays)
-        return multistate_numpyro.watched(key, mcmc.get_samples(), *arrays)
-
-    keys, timings = jax.random.split(jax.random.key(0), len(arrays)), []
-    programs = [jit(fit).lower(keys[0], *arrays[0]).compile() for jit in (jax.jit, compiling.jit_for_speed)]
-    for program in programs:
-        started = time.process_time()
-        draws = [jax.block_until_ready(program(key, *x)) for key, x in zip(keys, arrays, strict=True)]
-        timings.append(time.process_time() - started)
-    ess = [min(bulk_ess(x) for x in each.values()) for each in draws]
-    rate, first = sum(ess) / min(timings), float(draws[0]["phi[A]"].mean())
-    return {"data_sets": len(ess), "rate": rate, "worst_ess": min(ess), "phi[A]": first}
+    data = [simulate(0, i + 1) for i in range(BASELINE)]
+    row, first = time_nuts("multistate", data, 0, lambda: None, time.process_time)
+    return row | {"phi[A]": float(first["phi[A]"].mean())}
 
 
 def time_growth():

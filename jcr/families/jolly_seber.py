@@ -76,6 +76,7 @@ class JollySeber(SuperpopulationModel):
             tests=partial(goodness_of_fit, layout),
             review=lambda bound, found: Review(open_support.cautions(bound, found.evidence.counts)),
             confounding=open_support.last_product,
+            on_ridges=open_support.end_captures,
         )
 
 

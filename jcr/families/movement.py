@@ -141,6 +141,7 @@ class Movement(SuperpopulationModel):
             tests=partial(goodness_of_fit, layout),
             review=partial(line_support.review, line, self.centres),
             confounding=open_support.last_product,
+            on_ridges=open_support.end_captures,
         )
 
     def _of_stretches(self, layout: Layout) -> pd.DataFrame:

@@ -29,6 +29,11 @@ from jcr.status import Status
 _EVALUATIONS = 600
 _NEAR = (1e-4, 0.02)  # standard errors from a costly maximum, where a fit and a study take its curvature
 _LOG_UNSEEN = (np.log(1e-4), np.log(1e11))  # a profile that passes these has reached n, or has no end
+_SLID = (
+    "The search ended at one end of a ridge. So N, and the counts and rates beside the confounded ones, are one "
+    "choice among many that fit about as well, and their errors are too small. Fix the confounded ones, or use a "
+    "simpler formula."
+)
 
 
 class Top(NamedTuple):
@@ -230,6 +235,13 @@ class MaximumLikelihood(Method):
 
     def review(self, statistics: Evidence, estimate: Estimate, sample: Sample | None = None) -> Review:
         bound, family, top = self.bound, self.bound.family, estimate.extra
+        ridges = family.on_ridges(bound)
+        slid = top.at_boundary & np.array([(q.name, q.index) in ridges for q in self.quantities])
+        top = top._replace(
+            parameters=top.parameters - slid.sum(),
+            confounded=top.confounded | slid,
+            at_boundary=top.at_boundary & ~slid,
+        )
         scales, directions = np.linalg.eigh(np.nan_to_num(top.curved.covariance))
         root = directions * np.sqrt(scales.clip(0))
         findings = Findings(
@@ -254,8 +266,9 @@ class MaximumLikelihood(Method):
         for predictor in (x for x in predictors.values() if x["link"] != "cells"):
             slopes = top.slopes[[row[tuple(name)] for name in predictor["quantities"]]]
             predictor.update({x: slopes @ getattr(top.curved, x) @ slopes.T for x in ("covariance", "flat")})
+        doubts = [] if family.identified else self._not_estimable(findings)
         return Review(
-            [*own.warnings, *([] if family.identified else self._not_estimable(findings))],
+            [*own.warnings, *doubts, *[_SLID] * bool(slid.any())],
             criteria,
             {**own.tables, **({"not_estimable": table} if flagged else {})},
             predictors=predictors,

@@ -124,6 +124,19 @@ def _confounded(bound: Bound) -> list[str]:
     return found
 
 
+def end_captures(bound: Bound) -> list[tuple]:
+    """The first and last p of a superpopulation, where every value that could make up for them is free."""
+    p, phi, entry = (bound.parts[name].cells for name in ("p", "phi", "entry"))
+    first, last = (np.flatnonzero(bound.layout.sampled)[[0, -1]] + 1).tolist()
+
+    def is_free(cells: Cells) -> bool:
+        as_finely = set(p.row_factors) <= set(cells.row_factors)
+        return cells.saturated and cells.by_time and as_finely and bool(np.isnan(cells.fixed).all())
+
+    ends = (first, [entry]), (last, [phi, entry])
+    return [("p", (t,)) for t, others in ends if p.saturated and alone(p, t) and all(map(is_free, others))]
+
+
 def last_product(bound: Bound, findings: Findings) -> str:
     """The usual confounding: the last survival and the last capture probability are known only together."""
     last, gaps = (

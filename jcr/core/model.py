@@ -129,13 +129,17 @@ class Model(ABC):
     _methods: ClassVar[tuple[str, ...]]  # the default comes first
     _abundance: ClassVar[bool] = True  # it estimates N
     _takes: ClassVar[tuple[str, ...]] = ("live",)  # kinds of study. A file is read as the first, if it can be
-    _cpu_batch: ClassVar[int | None] = None  # the most data sets that fit in the caches of a CPU, if few
     _own_code: ClassVar[bool] = False  # a user wrote it, and may change it unnoticed
 
     @property
     def _open(self) -> bool:
         """Whether it estimates survival between occasions."""
         return "intervals" in self._options()
+
+    @property
+    def _cpu_batch(self) -> int | None:
+        """The data sets for a CPU to fit together, if each is costly enough that a few are best."""
+        return None
 
     def _options(self) -> dict[str, Any]:
         return {option.name: getattr(self, option.name) for option in fields(self)}  # type: ignore[arg-type]

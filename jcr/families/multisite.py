@@ -114,6 +114,11 @@ class Multisite(SuperpopulationModel):
             if self.spatial:
                 raise InputError("spatial and site_classes cannot be combined. Fit each, and compare them.")
 
+    @property
+    def _cpu_batch(self) -> int | None:
+        """The sites fill the vectors, and a refit costs a whole batch."""
+        return 4 if self.spatial or self.site_classes else None
+
     def _variation(self, habitat: Habitat, settings: Settings) -> Variation:
         if self.spatial:
             from jcr.processes.sites.field import Field  # which imports the readers of coordinates

@@ -69,7 +69,6 @@ class PlaneModel(FamilyModel):
 
     _methods: ClassVar[tuple[str, ...]] = ("hmc", "ml")
     _built_in: ClassVar[tuple[str, ...]] = ("time", *BEHAVIOUR, *LOCAL)
-    _cpu_batch: ClassVar[int | None] = 1
 
     def __post_init__(self) -> None:
         for name, known in (("detector", DETECTORS), ("detection", FUNCTIONS)):
@@ -87,6 +86,10 @@ class PlaneModel(FamilyModel):
         for name in ("buffer", "spacing"):
             self._set(name, None if getattr(self, name) is None else metres(getattr(self, name), name))
         super().__post_init__()
+
+    @property
+    def _cpu_batch(self) -> int | None:
+        return 1
 
     @property
     def _of_detection(self) -> list[str]:

@@ -30,9 +30,9 @@ _EVALUATIONS = 600
 _NEAR = (1e-4, 0.02)  # standard errors from a costly maximum, where a fit and a study take its curvature
 _LOG_UNSEEN = (np.log(1e-4), np.log(1e11))  # a profile that passes these has reached n, or has no end
 _SLID = (
-    "The search ended at one end of a ridge. So N, and the counts and rates beside the confounded ones, are one "
-    "choice among many that fit about as well, and their errors are too small. Fix the confounded ones, or use a "
-    "simpler formula."
+    "The search ended at one end of a ridge. So N, and the counts and rates beside the confounded ones, are "
+    "one choice among many that fit about as well, and their errors are too small. Fix the confounded ones, "
+    "or use a simpler formula."
 )
 
 

@@ -44,7 +44,8 @@ class Nested(MaximumLikelihood):
         return [*self.bound.quantities, *block("coef", (None,), range(self._size), link="identity")]
 
     def _wide(self, evidence: Any, x: Array) -> Array:
-        return jnp.concatenate([evidence.shared["part"].widen @ x[: self._size], x[self._size :]])
+        # Not by joining slices: the gradient of an empty one makes jaxlib 0.10 lose its calls to LAPACK.
+        return x.at[: self._size].set(evidence.shared["part"].widen @ x[: self._size])
 
     def objective(self, evidence: Any, x: Array) -> Array:
         idle = ~jnp.any(evidence.shared["part"].widen != 0, axis=0)

@@ -161,3 +161,11 @@ def test_formulas_that_share_a_program_have_the_fits_that_they_have_alone():
     pd.testing.assert_frame_equal(shared.summary(), alone.summary(), rtol=1e-4)
     pd.testing.assert_frame_equal(*(x.predict("p", {"effort": [1.5]}) for x in (shared, alone)), rtol=1e-4)
     assert shared.criteria == pytest.approx(alone.criteria)
+
+
+def test_a_family_with_no_n_shares_its_program_too():
+    data = jcr.simulate("cjs", occasions=7, marked=40, phi=0.6, p=0.8, groups={"sex": ["F", "M"]})
+    formulas = ["~1", "~sex", "~time", "~sex*time"]
+    ranking = jcr.compare([jcr.CJS(phi=phi, p=p) for phi in formulas for p in formulas], data, method="ml")
+    deviance = {(x.model["phi"], x.model["p"]): x.criteria["deviance"] for x in ranking.fits.values()}
+    assert deviance["~1", "~1"] > deviance["~time", "~1"] > deviance["~sex*time", "~sex*time"]

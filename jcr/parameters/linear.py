@@ -47,6 +47,7 @@ class Linear(Coding):
         pairs = [Variable(key, tuple(dict.fromkeys(x.ravel()))) for key, x in self._pairs.items()]
         self.design = design = Design(paired, [*cells.variables.values(), *pairs])
         self._shares, self._own = parameter.support is SHARES, cells.axes[0].own
+        self._unlisted = int(self._own or parameter.weights is not None)  # an intercept that says nothing
         if self._own and () not in formula.terms:
             raise InputError(f"The formula for {name} needs an intercept, and {formula.text} has none.")
         if name in priors and not design.has_intercept:
@@ -247,7 +248,7 @@ class Linear(Coding):
         effects = [f"{term}={level}" for term, level in self._levels]
         return [
             *self.cells.quantities,
-            *coefficients[self._own :],
+            *coefficients[self._unlisted :],
             *block(f"{self.name}_random", (None,), effects, monitored=True, link="identity"),
             *block(f"{self.name}_random_sd", (None,), list(self.cells.random), monitored=True, link="log"),
         ]
@@ -280,7 +281,7 @@ class Linear(Coding):
         x = jnp.broadcast_to(x, cells.free[first].shape)[cells.level[cells.shown[0]], *cells.shown[1:]]
         x = jnp.where(cells.free[cells.shown], x, np.nan_to_num(cells.fixed[cells.shown]))
         in_units = self.design.to_user @ values[effects : self._coefficients]
-        return jnp.concatenate([x, in_units[self._own :], values[self._coefficients :]])
+        return jnp.concatenate([x, in_units[self._unlisted :], values[self._coefficients :]])
 
     def tie(self, values: Array, shared: Array) -> Array:
         rows = self.cells.axes[0]

@@ -18,11 +18,11 @@ def prepared(method="ml", **options):
 
 def test_shares_are_lengths_times_a_log_linear_density(x64):
     part = prepared().estimator.bound.parts["centre_share"]
-    *shares, intercept, slope = np.asarray(part.report(part.from_links(np.array([0.7]))))
+    *shares, slope = np.asarray(part.report(part.from_links(np.array([0.7]))))
     weights = np.array([10, 20, 40]) * np.exp(slope * np.array([1, 2.5, 4]))
     assert [quantity.label for quantity in part.quantities[:3]] == [f"centre_share[{x}]" for x in "ABC"]
     assert shares == pytest.approx(weights / weights.sum())
-    assert (intercept, slope) == pytest.approx((0, 0.7 / np.std([1, 2.5, 4])))
+    assert slope == pytest.approx(0.7 / np.std([1, 2.5, 4]))
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from jcr.contract import Herd
 from jcr.core.layout import Sample, distinct
 from jcr.core.model import Settings
 from jcr.families.registry import MODEL_CLASSES, build_model, nearest_simulator, simulator_class
+from jcr.inference import compiling
 
 FORMULAS = [name for name in MODEL_CLASSES.values() if nearest_simulator(name) != name]
 FITTED = [name for name, case in CASES.items() if case.fitted]
@@ -56,14 +57,14 @@ def test_histories_add_up_to_one_and_are_drawn_as_often_as_they_should_be(name):
 
     with jax.enable_x64(True):
         herd = Herd(first if bound.by_animal else bound.stratum(marked)[first], np.zeros((1, 1)), first, site)
-        lives = jax.jit(
+        lives = compiling.jit(
             lambda herd: bound.family.process.draw(jax.random.key(0), rates(bound.animals(marked)), herd)
         )(herd)
         caught, lost, site, _, died, _ = jax.tree.map(np.asarray, lives)
         drawn = marked.rows(first)._replace(histories=caught, lost=lost, site=site, died=died)
         sample = distinct(drawn.rows(caught.any(axis=1)))
         each = sample._replace(freq=np.ones(len(sample.freq)))
-        chance = np.exp(jax.jit(jax.vmap(log_probability))(each))
+        chance = np.exp(compiling.jit(jax.vmap(log_probability))(each))
     cohort = np.unique(bound.family.cohort(sample), return_inverse=True)[1]
     np.testing.assert_allclose(np.bincount(cohort, chance), 1, rtol=1e-6)
     expected = chance * np.bincount(cohort, sample.freq)[cohort]

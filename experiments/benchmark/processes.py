@@ -8,7 +8,8 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -42,7 +43,7 @@ def release():
             yield path
 
 
-def _measured(function, arguments, core, path=(), environment=()):
+def _set_up(core, path, environment):
     assert "jcr" not in sys.modules and "jax" not in sys.modules, "import these inside what is measured"
     sys.path[:0] = path
     os.environ.update(environment)
@@ -50,25 +51,34 @@ def _measured(function, arguments, core, path=(), environment=()):
     os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"  # several processes may share one GPU
     if core is not None and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {core})
+
+
+def _measured(function, *arguments):
     result = function(*arguments)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return {**result, "peak_gb": peak / 1e9}
 
 
-def alone(function, *arguments, path=(), environment=()):
-    """Call a function that returns a dict, with every core, and add its peak memory.
+@contextmanager
+def process(path=(), environment=(), core=None):
+    """A way to start calls in one fresh process. Each returns a dict, to which its peak memory is added.
 
     Packages are looked for in the folders of `path` first.
     """
-    with ProcessPoolExecutor(1, _SPAWN) as pool:
-        return pool.submit(_measured, function, arguments, None, path, environment).result()
+    with ProcessPoolExecutor(1, _SPAWN, _set_up, (core, path, environment)) as pool:
+        yield partial(pool.submit, _measured)
+
+
+def alone(function, *arguments, path=(), environment=()):
+    """One such call, with every core."""
+    with process(path, environment) as start:
+        return start(function, *arguments).result()
 
 
 def on_each_core(function, *arguments):
     """Call `function(*arguments, index, barrier)` on every core at once."""
-    with _SPAWN.Manager() as manager, ProcessPoolExecutor(len(CORES), _SPAWN) as pool:
+    with _SPAWN.Manager() as manager, ExitStack() as stack:
         barrier = manager.Barrier(len(CORES), timeout=1800)
-        futures = [
-            pool.submit(_measured, function, (*arguments, i, barrier), core) for i, core in enumerate(CORES)
-        ]
+        starts = [stack.enter_context(process(core=core)) for core in CORES]
+        futures = [start(function, *arguments, i, barrier) for i, start in enumerate(starts)]
         return [future.result() for future in futures]

@@ -14,6 +14,7 @@ import importlib
 import time
 import tomllib
 import warnings
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ import jolly_seber_jags
 import numpy as np
 import pandas as pd
 from gradients import time_gradients
-from processes import CORES, alone, machine, on_each_core, release
+from processes import CORES, alone, machine, on_each_core, process, release
 
 
 class Case(NamedTuple):
@@ -32,10 +33,11 @@ class Case(NamedTuple):
     gibbs_batch: int  # each core gets one batch
 
 
+TURNS = 4
 CASES = {
-    "jolly-seber": Case(("N",), (3, 4), 2048, 12, 8),
-    "multisite": Case(("N", "site_sd"), (9, 10), 1024, 4, 8),
-    "movement": Case(("N", "sigma"), (8, 11), 256, 1, 1),
+    "jolly-seber": Case(("N",), (3, 4), 2048, 6, 8),
+    "multisite": Case(("N", "site_sd"), (9, 10), 512, 2, 8),
+    "movement": Case(("N", "sigma"), (8, 11), 128, 1, 1),
 }
 
 
@@ -53,32 +55,43 @@ def datasets(name, scenarios, replicates):
     ]
 
 
-def time_jcr(name, method, replicates, batch_size=None):
+def time_jcr(name, method, replicates, seed=0, batch_size=None):
     import jcr
 
     case, text = CASES[name], (Path(jcr.__file__).parent / "studies" / "designs" / f"{name}.toml").read_text()
     design = jcr.Design(**tomllib.loads(text) | {"fit": {"model": name, "method": method}})
     warnings.simplefilter("ignore", jcr.ResultWarning)
     options = {"scenarios": case.scenarios, "batch_size": batch_size, "progress": False}
-    started = time.process_time()
-    compiled = jcr.study(design, replicates=1, **options) if method == "hmc" else None
-    warm = time.process_time()
-    result = jcr.study(design, replicates=replicates, **options)
-    by_cpu = {"compile_cpu_s": warm - started, "cpu_s": time.process_time() - warm} if compiled else {}
+    result = jcr.study(design, replicates=replicates, seed=seed, **options)
     table = result.replicates()
     ess = table[table["quantity"].isin(case.watched)].groupby(["scenario", "replicate"])["ess"].min()
     sizes = table[(table["quantity"] == "N") & (table["replicate"] == 1)]["estimate"]
     return {
         "data_sets": len(ess),
         "rate": ess.sum() / result.seconds["run"],
+        "run_s": result.seconds["run"],
         "worst_ess": ess.min(),
         "refitted": (table.groupby(["scenario", "replicate"])["attempts"].max() > 1).sum(),
         "not_mixed": result.status.get("not_mixed", 0),
-        "compile_s": (compiled or result).seconds["compile"],
-        **by_cpu,
-        "cpu_rate": ess.sum() / by_cpu.get("cpu_s", np.nan),
+        "compile_s": result.seconds["compile"],
         "mean_N": sizes.iloc[0],
     }
+
+
+def in_turns(name, replicates, paths):
+    """A row for each copy of jcr. They take turns, so that a machine whose speed drifts treats them alike."""
+    with ExitStack() as stack:
+        starts = [stack.enter_context(process(path)) for path in paths]
+        turns = [
+            [start(time_jcr, name, "hmc", replicates // TURNS, seed).result() for start in starts]
+            for seed in range(TURNS)
+        ]
+    for table in map(pd.DataFrame, zip(*turns, strict=True)):
+        ways = dict.fromkeys(["data_sets", "run_s", "refitted", "not_mixed"], "sum") | {
+            "worst_ess": "min",
+            "peak_gb": "max",
+        }
+        yield {**table.iloc[0], **table.agg(ways), "rate": np.average(table["rate"], weights=table["run_s"])}
 
 
 def time_numpyro(name, count, core, barrier):
@@ -145,17 +158,16 @@ def measure(name, quick, release_only=0):
     case = CASES[name]
     if release_only:
         case = case._replace(replicates=round(case.replicates * release_only))
-    yield "jcr", alone(time_jcr, name, "hmc", case.replicates // (16 if quick else 1))
-    if not quick:
-        with release() as old:
-            yield "first release", alone(time_jcr, name, "hmc", case.replicates, path=[old])
+    with nullcontext() if quick else release() as old:
+        rows = in_turns(name, case.replicates // (4 if quick else 1), [[]] if quick else [[], [old]])
+        yield from zip(("jcr", "first release"), rows, strict=False)
     if release_only:
         return
     yield "plain NumPyro", together(on_each_core(time_numpyro, name, 1 if quick else case.baseline))
     if quick:
         return
     replicates = -(-case.gibbs_batch * len(CORES) // len(case.scenarios))
-    yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, case.gibbs_batch)
+    yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, 0, case.gibbs_batch)
     yield "bare gradients", together(on_each_core(time_gradients, name, case.scenarios))
     if name == "jolly-seber" and jolly_seber_jags.installed():
         yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}
@@ -179,8 +191,7 @@ def main():
     arguments = parser.parse_args()
     print(
         machine(),
-        "\nrate is effective draws a second; cpu_rate is the same for a second of CPU time;"
-        "\nmean_N is for the first data set, as a check.",
+        "\nrate is effective draws a second. mean_N is for the first data set, as a check.",
         flush=True,
     )
     tables = []

@@ -181,7 +181,9 @@ def _with_ids(table: pd.DataFrame, data: Any) -> pd.DataFrame:
 
 
 def _attempt(estimator: Estimator, seed: Any, statistics: Any, attempt: Any) -> Estimate:
-    key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), attempt)
+    from jcr.inference.streams import cheap
+
+    key = jax.random.fold_in(cheap(jax.random.key(seed, impl="threefry2x32")), attempt)
     return estimator.estimate(key, statistics, attempt)
 
 

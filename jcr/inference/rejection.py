@@ -1,51 +1,19 @@
-"""Cheap uniform numbers, and a rejection loop that wastes little work on whole arrays."""
+"""A rejection loop that wastes little work on whole arrays."""
 
-import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jcr._arrays import briefly, computed_once
+from jcr.inference.streams import uniform
 
 _LONGEST_QUEUE = 64
 _FEWEST_QUEUES = 16
 # No sampler here accepts under 2/3 of its proposals, so only NaN can reach this many a value.
 _MOST_TRIES = 100
-
-
-def uniform(key: Array, shape: Sequence[int] = (), block: Any = 0) -> Array:
-    """Uniform numbers strictly between 0 and 1. Each `block` of a key is a fresh array.
-
-    A vector of keys gives an array for each, along a further, last axis.
-    A value depends on the key and its flat position, so adding rows leaves earlier ones as they were.
-    In double precision this is SplitMix64 (Steele, Lea and Flood 2014) seeded by the key: on a CPU it
-    is several times cheaper than Threefry to run and to compile. It needs 64-bit integers.
-    """
-    if not jax.config.read("jax_enable_x64"):
-
-        def draw(key: Array) -> Array:
-            return jax.random.bits(jax.random.fold_in(key, block), tuple(shape), jnp.uint32)
-
-        bits = jax.vmap(draw, out_axes=-1)(key) if key.ndim else draw(key)
-        return ((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23
-    size, words = math.prod(shape), jax.random.key_data(key).astype(jnp.uint64)
-    high, low = words[..., -2], words[..., -1]
-    position = lax.iota(jnp.uint64, size).reshape((*shape, *[1] * key.ndim))
-    position += jnp.asarray(block).astype(jnp.uint64) * size
-    bits = _mix(_mix(high << 32 | low) + (position + 1) * np.uint64(0x9E3779B97F4A7C15))
-    one_to_two = lax.bitcast_convert_type(bits >> 12 | np.uint64(0x3FF << 52), jnp.float64)
-    return one_to_two - (1 - 2.0**-53)
-
-
-def _mix(x: Array) -> Array:
-    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> 31)
 
 
 def until_accepted(key: Array, propose: Callable[..., tuple[Array, Array]], *parameters: Array) -> Array:

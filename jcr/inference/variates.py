@@ -16,7 +16,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jcr._arrays import briefly, computed_once, series_log, series_log1p
-from jcr.inference.rejection import invert, largest_in_batch, uniform, until_accepted
+from jcr.inference.rejection import invert, largest_in_batch, until_accepted
+from jcr.inference.streams import uniform
 
 # From this mean on, the transformed rejection hats are valid. Below it, inversion is quicker anyway.
 _LARGE_MEAN = 10

@@ -13,7 +13,7 @@ from jcr.core.options import whole_number
 from jcr.core.quantities import match
 from jcr.core.simulator import Simulator
 from jcr.errors import InputError
-from jcr.inference import variates
+from jcr.inference import streams, variates
 from jcr.inference.compiling import full_precision
 from jcr.results.block import Block
 from jcr.results.study import Study
@@ -209,7 +209,7 @@ def _fit_all(
     size = len(truth)
 
     def fit(key: Array, statistics: Any, truth: Array, attempt: Array) -> dict[str, Array]:
-        key, tie_key = jax.random.split(jax.random.fold_in(key, attempt))
+        key, tie_key = jax.random.split(jax.random.fold_in(streams.cheap(key), attempt))
         summary, status, draws, _ = estimator.estimate(key, statistics, attempt)
         rank = jnp.full_like(truth, jnp.nan) if draws is None else _rank(tie_key, draws, truth)
         return {

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from jcr.inference import variates
+from jcr.inference import streams, variates
 
 DRAWS = 100_000
 ALARM = 1e-4  # for each of about 80 tests
@@ -166,3 +166,18 @@ def test_normal_pairs_are_independent_standard_normals(precision):
     for values in (x, y, (x + y) / 2**0.5, (x - y) / 2**0.5):
         assert p_value(values, stats.norm()) > ALARM
     assert p_value(x * x + y * y, stats.chi2(2)) > ALARM
+
+
+def test_cheap_keys_give_unrelated_streams(x64):
+    """Neighbouring seeds, their splits and folds, and theirs in turn."""
+
+    def family(seed):
+        key = streams.cheap(jax.random.key(seed))
+        children = [*jax.random.split(key, 3), *(jax.random.fold_in(key, i) for i in range(3))]
+        keys = [key, *children, *(jax.random.split(x)[0] for x in children)]
+        return jnp.concatenate([*(streams.uniform(x, (2,)) for x in keys), jax.random.uniform(key, (2,))])
+
+    u = np.asarray(jax.jit(jax.vmap(family))(np.arange(20_000)))
+    assert len(np.unique(u)) == u.size and stats.kstest(u.ravel(), "uniform").pvalue > 1e-4
+    correlations = np.corrcoef(np.hstack([u[1:], u[:-1]]).T) - np.eye(2 * u.shape[1])
+    assert np.abs(correlations).max() < 5 / np.sqrt(len(u))

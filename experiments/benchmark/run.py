@@ -1,6 +1,6 @@
 """Effective draws a second of jcr and its baselines, in one run on the same cores.
 
-    python experiments/benchmark/run.py [--quick] [--models jolly-seber,movement] [--out FILE]
+    python experiments/benchmark/run.py [--quick] [--models jolly-seber,movement] [--against release,jags] [--out FILE]
 
 Everything is in float64 and keeps 1,000 draws a data set (JAGS keeps more). ESS is bulk ESS, capped at the
 number of draws, and the lower of the watched quantities'. jcr's time holds simulation, latent counts, refits
@@ -11,6 +11,7 @@ timed as jcr is. `census.py` has what the same studies become on a GPU.
 
 import argparse
 import importlib
+import math
 import time
 import tomllib
 import warnings
@@ -154,25 +155,23 @@ def together(parts):
     return {**parts[0], **table.agg({name: way for name, way in ways.items() if name in table})}
 
 
-def measure(name, quick, release_only=0):
+def measure(name, share, rivals):
     case = CASES[name]
-    if release_only:
-        case = case._replace(replicates=round(case.replicates * release_only))
-    with nullcontext() if quick else release() as old:
-        rows = in_turns(name, case.replicates // (4 if quick else 1), [[]] if quick else [[], [old]])
+    with release() if "release" in rivals else nullcontext() as old:
+        rows = in_turns(name, round(case.replicates * share), [[], [old]] if old else [[]])
         yield from zip(("jcr", "first release"), rows, strict=False)
-    if release_only:
-        return
-    yield "plain NumPyro", together(on_each_core(time_numpyro, name, 1 if quick else case.baseline))
-    if quick:
-        return
-    replicates = -(-case.gibbs_batch * len(CORES) // len(case.scenarios))
-    yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, 0, case.gibbs_batch)
-    yield "bare gradients", together(on_each_core(time_gradients, name, case.scenarios))
-    if name == "jolly-seber" and jolly_seber_jags.installed():
-        yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}
-    elif name == "jolly-seber":
-        print(jolly_seber_jags.ADVICE)
+    if "numpyro" in rivals:
+        yield "plain NumPyro", together(on_each_core(time_numpyro, name, math.ceil(case.baseline * share)))
+    if "gibbs" in rivals:
+        replicates = -(-case.gibbs_batch * len(CORES) // len(case.scenarios))
+        yield "jcr gibbs", alone(time_jcr, name, "gibbs", replicates, 0, case.gibbs_batch)
+    if "gradients" in rivals:
+        yield "bare gradients", together(on_each_core(time_gradients, name, case.scenarios))
+    if "jags" in rivals and name == "jolly-seber":
+        if jolly_seber_jags.installed():
+            yield "JAGS", {**together(on_each_core(time_jags, name, 5000)), "peak_gb": None}
+        else:
+            print(jolly_seber_jags.ADVICE)
 
 
 def main():
@@ -181,12 +180,8 @@ def main():
     )
     parser.add_argument("--models", default=",".join(CASES))
     parser.add_argument("--quick", action="store_true", help="jcr and NumPyro only, on a few data sets")
-    parser.add_argument(
-        "--release-only",
-        type=float,
-        metavar="SHARE",
-        help="jcr and its first release only, on this share of the data sets",
-    )
+    parser.add_argument("--against", default="release,numpyro,gibbs,gradients,jags", help="the other rows")
+    parser.add_argument("--share", type=float, default=1, help="of the usual number of data sets")
     parser.add_argument("--out", help="also write the table as CSV")
     arguments = parser.parse_args()
     print(
@@ -195,12 +190,10 @@ def main():
         flush=True,
     )
     tables = []
+    how = (1 / 4, ["numpyro"]) if arguments.quick else (arguments.share, arguments.against.split(","))
     for name in arguments.models.split(","):
         table = pd.DataFrame(
-            [
-                {"model": name, "method": method, **row}
-                for method, row in measure(name, arguments.quick, arguments.release_only)
-            ]
+            [{"model": name, "method": method, **row} for method, row in measure(name, *how)]
         )
         table.insert(4, "jcr_times", table["rate"][0] / table["rate"])
         print(

@@ -18,26 +18,35 @@ from jcr.inference.summary import Summary
 _AT_ONCE = 8  # quantities
 
 
+def _ordinal(bits: Array) -> Array:
+    """Between the bits of floats and integers in the same order, which a CPU sorts five times faster."""
+    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+
+
+def _as_integers(values: Array) -> Array:
+    return _ordinal(lax.bitcast_convert_type(values, jnp.dtype(f"int{8 * values.dtype.itemsize}")))
+
+
+def _sorted(values: Float[Array, "*rows n"]) -> Float[Array, "*rows n"]:
+    """Counts sort faster so than by `sort`, whose places break their ties."""
+    return lax.bitcast_convert_type(_ordinal(lax.sort(_as_integers(values), is_stable=False)), values.dtype)
+
+
 def sort(values: Float[Array, "*rows n"]) -> tuple[Float[Array, "*rows n"], Int[Array, "*rows n"]]:
     """Sort along the last axis, and say where each value came from.
 
-    A CPU sorts one array of integers five times faster than floats, or than pairs. So in float64 each value's
-    place overwrites its last bits: of 1,000 values, those that agree to 12 digits come back equal.
+    Pairs are as slow to sort as floats. So in float64 each value's place overwrites its last bits: of 1,000
+    values, those that agree to 12 digits come back equal.
     """
-    integer = jnp.dtype(f"int{8 * values.dtype.itemsize}")
-
-    def flip_negatives(bits: Array) -> Array:
-        return jnp.where(bits < 0, bits ^ jnp.iinfo(integer).max, bits)
-
-    bits = lax.bitcast_convert_type(values, integer)
-    places = lax.broadcasted_iota(integer, values.shape, values.ndim - 1)
+    keys = _as_integers(values)
+    places = lax.broadcasted_iota(keys.dtype, values.shape, values.ndim - 1)
     if values.dtype == jnp.float64:
         spare = (1 << (values.shape[-1] - 1).bit_length()) - 1
-        keys = lax.sort(flip_negatives(bits) & ~spare | places, is_stable=False)
-        bits, places = flip_negatives(keys) & ~spare, keys & spare
+        keys = lax.sort(keys & ~spare | places, is_stable=False)
+        bits, places = _ordinal(keys) & ~spare, keys & spare
     else:
-        keys, places = lax.sort((flip_negatives(bits), places), is_stable=False)
-        bits = flip_negatives(keys)
+        keys, places = lax.sort((keys, places), is_stable=False)
+        bits = _ordinal(keys)
     return lax.bitcast_convert_type(bits, values.dtype), places.astype(jnp.int32)
 
 
@@ -48,15 +57,15 @@ def _shortest(ordered: Float[Array, " n"], level: float) -> Int[Array, " 2"]:
     return jnp.argmin(jnp.where(upper == lower, 0, upper - lower)) + np.array([0, span])
 
 
-def _limits(values: Array, ordered: Array, places: Array, interval: str, level: float) -> Float[Array, " 3"]:
+def _limits(ordered: Array, interval: str, level: float) -> Float[Array, " 3"]:
     """One quantity's median and the two ends of its interval."""
     shares = [0.5] if interval == "hpd" else [0.5, (1 - level) / 2, (1 + level) / 2]
-    exact = np.array(shares) * (len(values) - 1)
+    exact = np.array(shares) * (len(ordered) - 1)
     positions = jnp.array([[math.floor(x) for x in exact], [math.ceil(x) for x in exact]])
     if interval == "hpd":
         positions = jnp.concatenate([positions, jnp.tile(_shortest(ordered, level), (2, 1))], axis=1)
-    low, high = values.at[places.at[positions].get(mode="clip")].get(mode="clip")
-    fraction = np.pad(exact % 1, (0, 3 - len(shares))).astype(values.dtype)
+    low, high = ordered.at[positions].get(mode="clip")
+    fraction = np.pad(exact % 1, (0, 3 - len(shares))).astype(ordered.dtype)
     return jnp.where(jnp.isfinite(high - low), low + (high - low) * fraction, high)
 
 
@@ -86,14 +95,16 @@ def _for_a_few(interval: str, level: float) -> Callable[[np.ndarray], Summary]:
 
 def _summarise(draws: Array, interval: str, level: float, diagnosed: np.ndarray) -> Summary:
     flat = draws.reshape(-1, draws.shape[-1]).T
-    ordered, places = sort(flat)
-    median, lower, upper = jax.vmap(lambda x, y, z: _limits(x, y, z, interval, level), out_axes=1)(
-        flat, ordered, places
-    )
+    rows, others = np.flatnonzero(diagnosed), np.flatnonzero(~diagnosed)
+    ordered, places = sort(flat[rows])
+    found = jax.vmap(lambda x, y: jnp.stack(diagnose(x, y, len(draws))))(ordered, places)
+    ess, r_hat = jnp.full((len(flat), 2), jnp.nan, flat.dtype).at[rows].set(found).T
 
-    rows, missing = np.flatnonzero(diagnosed), jnp.full((len(flat), 2), jnp.nan, flat.dtype)
-    found = jax.vmap(lambda x, y: jnp.stack(diagnose(x, y, len(draws))))(ordered[rows], places[rows])
-    ess, r_hat = missing.at[rows].set(found).T
-    summary = Summary(flat.mean(axis=1), median, flat.std(axis=1, ddof=1), lower, upper, ess, r_hat)
+    exact = jnp.take_along_axis(flat[rows], places, 1, mode="clip", wrap_negative_indices=False)
+    ordered = jnp.concatenate([exact, _sorted(flat[others])])
+    limits = jax.vmap(lambda x: _limits(x, interval, level))(ordered)
     spoilt = jnp.isnan(ordered[:, 0]) | jnp.isnan(ordered[:, -1])  # a NaN sorts to one end
+    back = np.argsort(np.concatenate([rows, others]))
+    (median, lower, upper), spoilt = limits[back].T, spoilt[back]
+    summary = Summary(flat.mean(axis=1), median, flat.std(axis=1, ddof=1), lower, upper, ess, r_hat)
     return Summary(*jnp.where(spoilt, jnp.nan, jnp.stack(summary)))

@@ -1,6 +1,6 @@
 """Effective draws a second of jcr and its baselines, in one run on the same cores.
 
-    python experiments/benchmark/run.py [--quick] [--models jolly-seber,movement] [--against release,jags] [--out FILE]
+    python experiments/benchmark/run.py [--quick] [--models jolly-seber] [--against release] [--out FILE]
 
 Everything is in float64 and keeps 1,000 draws a data set (JAGS keeps more). ESS is bulk ESS, capped at the
 number of draws, and the lower of the watched quantities'. jcr's time holds simulation, latent counts, refits

@@ -17,7 +17,7 @@ DEPTH = np.linspace(-1, 1, 6)
 OPEN = {"occasions": 4, "p": 0.5, "entry": [0.4, 0.2, 0.2, 0.2]}
 SIMPLE = {"phi": "~1", "entry": "~1"}
 CAVES = OPEN | {"model": "multisite", "phi": 0.7, "site_mu": 3}
-GRID = dict(zip("xy", np.indices((6, 6)).reshape(2, -1).tolist(), strict=True))
+GRID = dict(zip("xy", np.indices((5, 5)).reshape(2, -1).tolist(), strict=True))
 
 
 class Contest(NamedTuple):
@@ -34,11 +34,10 @@ def shares(log_density):
 
 CONTESTS = {
     "spatial": Contest(
-        CAVES | {"sites": 36, "site_covariates": GRID, "spatial": "x,y", "skipped": {"15": [1, 2, 3, 4]}},
+        CAVES | {"sites": 25, "site_covariates": GRID, "spatial": "x,y", "skipped": {"13": [1, 2, 3, 4]}},
         {
-            "independent": {"site_sd": 1, "spatial_sd": 0, "spatial_range": 1},
-            "range 1": {"site_sd": 0.3, "spatial_sd": 0.95, "spatial_range": 1},
-            "range 4": {"site_sd": 0.3, "spatial_sd": 0.95, "spatial_range": 4},
+            "independent": {"site_sd": 0.5, "spatial_sd": 0, "spatial_range": 1},
+            "correlated": {"site_sd": 0.25, "spatial_sd": 1.2, "spatial_range": 4},
         },
         SIMPLE | {"occupancy": 1},
         {"spatial": "x,y"},
@@ -95,7 +94,7 @@ def run(name):
         simulate=simulate,
         cases=list(cases.values()),
         fit=[{"model": simulate["model"], **fit} for fit in fits],
-        replicates=96,
+        replicates=64,
         interval="equal-tail",
     )
     result = jcr.study(design, seed=1)

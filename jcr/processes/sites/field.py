@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 from scipy.spatial.distance import cdist
 
+from jcr._arrays import computed_once
 from jcr.bound import Bound
 from jcr.contract import Rates, Values
 from jcr.core.links import POSITIVE, REAL, SPREAD
@@ -113,7 +114,8 @@ class Field(Variation):
 
     def _polynomials(self, rates: Rates) -> Float[Array, " order"]:
         x = (self._log_range(rates) - self.bounds.mean()) / np.ptp(self.bounds) * 2
-        return jnp.cos(jnp.arccos(jnp.clip(x, -1 + 1e-6, 1 - 1e-6)) * np.arange(len(self._nodes[1])))
+        angle = jnp.arccos(jnp.clip(x, -1 + 1e-6, 1 - 1e-6))
+        return computed_once(jnp.cos(angle * np.arange(len(self._nodes[1]))))
 
     def log_prior(self, effect: Float[Array, " site"], rates: Rates) -> Array:
         """Less a constant. The inverse Cholesky factor is smooth in log range, so a series stands for it.

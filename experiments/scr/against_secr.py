@@ -53,12 +53,17 @@ def as_secr_has_them(fit, model):
     return rows[:, 0], np.sqrt(np.diag(rows[:, 1:] @ covariance @ rows[:, 1:].T))
 
 
-def refit(folder, row):
+def model_and_data(folder, row):
     reach = {} if row.mask else {"buffer": row.buffer, "spacing": row.spacing}
     data = jcr.read(
         folder / row.captures, traps=folder / row.traps, mask=folder / row.mask if row.mask else None
     )
     model = jcr.SCR(detector=row.detector, detection=FUNCTIONS[row.detectfn], **reach, **OPTIONS[row.model])
+    return model, data
+
+
+def refit(folder, row):
+    model, data = model_and_data(folder, row)
     fit = jcr.fit(model, data, method="ml")
     coefficients, errors = as_secr_has_them(fit, row.model)
     theirs, their_errors = (np.array(x.split(), float) for x in (row.beta, row.se))

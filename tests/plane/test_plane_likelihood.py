@@ -1,7 +1,9 @@
 """The matrix products against sums over every point and life, and against the R package secr."""
 
 import math
+import runpy
 from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -26,6 +28,7 @@ import jcr
 from jcr.likelihoods import plane
 
 pytestmark = pytest.mark.usefixtures("x64")
+AGAINST_SECR = Path(__file__).parents[2] / "experiments" / "scr" / "against_secr.py"
 TIES = math.log(2)  # animals b and e have one history, though not one sex
 
 
@@ -142,30 +145,16 @@ def test_float32_survives_large_coordinates_and_a_far_movement():
     assert found[1] == pytest.approx(found[0], rel=1e-2, abs=0.05)
 
 
+@pytest.mark.filterwarnings("ignore::jcr.ResultWarning")
 @pytest.mark.parametrize("row", range(18))
 def test_the_log_likelihood_is_that_of_secr_at_its_estimates(row, public):
     folder = public / "scr"
     fit = pd.read_csv(folder / "secr_fits.csv", keep_default_na=False).iloc[row]
-    options = {
-        "null": {},
-        "conditional": {"conditional": True},
-        "g0~b": {"g0": "~behaviour"},
-        "g0~bk": {"g0": "~local_behaviour"},
-        "D~x": {"density": "~x"},
-        "D~Session": {"density": "~trend"},
-    }[fit["model"]]
-    detection = {"HN": "halfnormal", "EX": "exponential", "HHN": "hazard-halfnormal"}[fit["detectfn"]]
-    reach = {} if fit["mask"] else {"buffer": fit["buffer"], "spacing": fit["spacing"]}
-    data = read(
-        folder / fit["captures"],
-        traps=folder / fit["traps"],
-        mask=folder / fit["mask"] if fit["mask"] else None,
-    )
-    problem = prepared(jcr.SCR(detector=fit["detector"], detection=detection, **reach, **options), data)
+    problem = prepared(*runpy.run_path(str(AGAINST_SECR))["model_and_data"](folder, fit))
     assert len(problem.estimator.layout.survey.habitat.xy) == fit["points"]
 
     x = np.array(fit["beta"].split(), float)  # in secr's coding, which becomes jcr's
-    if "g0" in options:
+    if fit["model"].startswith("g0"):
         x[2] += x[1]
     elif fit["model"] == "D~x":
         x[1] *= math.sqrt(1 - 1 / fit["points"])

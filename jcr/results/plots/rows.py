@@ -83,7 +83,14 @@ def main_quantity(names: list[str]) -> str:
     """What a reader looks for first."""
     if (first := leading(names)[0]).startswith("density"):
         return first
-    return next((name for name in ("N", "N_t", "phi", "survival") if name in names), names[0])
+    return next(
+        (
+            name
+            for name in ("N", "N_t", "growth", "recruitment", "seniority", "phi", "survival")
+            if name in names
+        ),
+        names[0],
+    )
 
 
 def fit_rows(fit: Fit, quantity: Choice, group: Choice = None) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import math
 import runpy
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -150,7 +151,7 @@ def test_float32_survives_large_coordinates_and_a_far_movement():
 def test_the_log_likelihood_is_that_of_secr_at_its_estimates(row, public):
     folder = public / "scr"
     fit = pd.read_csv(folder / "secr_fits.csv", keep_default_na=False).iloc[row]
-    problem = prepared(*runpy.run_path(str(AGAINST_SECR))["model_and_data"](folder, fit))
+    problem = prepared(*runpy.run_path(str(AGAINST_SECR))["model_and_data"](folder, SimpleNamespace(**fit)))
     assert len(problem.estimator.layout.survey.habitat.xy) == fit["points"]
 
     x = np.array(fit["beta"].split(), float)  # in secr's coding, which becomes jcr's

@@ -7,6 +7,7 @@ so moving its entries about costs nothing. Arithmetic is done on *strips*, which
 `vmap`.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -118,7 +119,9 @@ def _rows_of(strip: Node, shape: tuple[int, ...]) -> np.ndarray:
 
 def _is_block(shape: tuple[int, ...]) -> bool:
     """Several short axes, such as those of states. No one of them would fill a vector."""
-    return sum(n > 1 for n in shape) > 1 and max(shape) <= _LONGEST_SIDE and np.prod(shape) <= _MOST_IN_BLOCK
+    return (
+        sum(n > 1 for n in shape) > 1 and max(shape) <= _LONGEST_SIDE and math.prod(shape) <= _MOST_IN_BLOCK
+    )
 
 
 def _is_small(x: Any) -> bool:

@@ -172,7 +172,7 @@ class Field(Variation):
             listed, 0, rates["spatial_sd"][..., :1, None] * variates.normal_quantile(u[..., :1, :])
         )
 
-    def simulate(self, key: Array, rates: Rates, shape: tuple[int, int]) -> Array:
+    def simulate(self, key: Array, rates: Rates, shape: tuple[int, ...]) -> Array:
         root = root_and_inverse(self.correlation(self._log_range(rates), jnp))[0]
         near, far = jnp.split(variates.normal(key, shape[1:]), [len(root)])
         return rates["spatial_sd"][0] * jnp.concatenate([root @ near, far])

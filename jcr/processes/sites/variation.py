@@ -48,7 +48,7 @@ class Variation:
         """Draw what `at` does not give for a site with no data, from a uniform number for each group."""
         return 0
 
-    def simulate(self, key: Array, rates: Rates, shape: tuple[int, int]) -> Any:
+    def simulate(self, key: Array, rates: Rates, shape: tuple[int, ...]) -> Any:
         """The term for (groups, sites), of which the listed come first."""
         return 0
 
@@ -111,7 +111,7 @@ class Classes(Variation):
         log_share, shift = self.classes(rates)
         return _one_of(shift, log_share, u)
 
-    def simulate(self, key: Array, rates: Rates, shape: tuple[int, int]) -> Array:
+    def simulate(self, key: Array, rates: Rates, shape: tuple[int, ...]) -> Array:
         return self.further(variates.uniform(key, shape), rates, True)
 
     def census(self, rates: Rates) -> Census:

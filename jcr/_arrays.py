@@ -64,6 +64,13 @@ def linear_recurrence(factor: Any, term: Any, reverse: bool = False) -> Any:
     return jnp.concatenate(parts[::-1] if reverse else parts, axis=-1)
 
 
+def chebyshev(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Chebyshev's points in (-1, 1), and the (order, point) map from values there to a series."""
+    order = np.arange(count)
+    angles = np.pi * (order + 0.5) / count
+    return np.cos(angles), np.cos(order[:, None] * angles) * np.where(order, 2, 1)[:, None] / count
+
+
 def totals(index: Any, values: Any, size: int) -> Any:
     """Add up the rows of `values` that share an index, giving `size` rows, in NumPy or JAX."""
     shape = (size, *values.shape[1:])

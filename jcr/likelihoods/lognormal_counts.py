@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from jcr._arrays import computed_once, inverse_root, sum_of_rows, writes_out
+from jcr._arrays import chebyshev, computed_once, inverse_root, sum_of_rows, writes_out
 from jcr.likelihoods.logarithm import log
 
 __all__ = ["poisson_lognormal"]
@@ -158,11 +158,10 @@ def total_log_counted(count: Array, mean: Array, sd: Any, rough: bool = False) -
     high = position.max(axis=-1, keepdims=True)
     low = jnp.where(some, position, high).min(axis=-1, keepdims=True)
     half = (high - low + 0.01) / 2
-    order, angles = np.arange(points), np.pi * (np.arange(points) + 0.5) / points
+    order, (places, to_nodes) = np.arange(points), chebyshev(points)
     polynomials = jnp.cos(jnp.arccos(jnp.clip((position - low) / half - 1, -1, 1))[..., None] * order)
-    to_nodes = np.cos(order[:, None] * angles) * np.where(order, 2, 1)[:, None] / points
     weights = jnp.matmul(jnp.sum(some[..., None] * polynomials, axis=-2), to_nodes, precision="highest")
-    nodes = jnp.exp(low + half * (1 + np.cos(angles)))
+    nodes = jnp.exp(low + half * (1 + places))
     smooth = log_counted(nodes, mean, sd, rough) - gammaln(nodes)
     return jnp.sum(weights * smooth, axis=-1) + jnp.sum(gammaln(count), axis=-1)
 

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from jcr._arrays import chebyshev
 from jcr.inference.rejection import largest_in_batch
 from jcr.likelihoods.logarithm import log
 from jcr.processes.line.space import Space, Spatial
@@ -68,9 +69,8 @@ def tabulate(
     )
     needed = -(-jnp.sum(integrals.visits.freq > 0, axis=1).max() // size)
     blocks, share = jnp.minimum(needed, room), share[levels.share]
-    angles = np.pi * (np.arange(_TERMS) + 0.5) / _TERMS
-    sigmas = space.sigma(centre + _REACH * sd * np.cos(angles)[:, None])[0][:, levels.sigma]
-    to_series = np.cos(angles[:, None] * np.arange(_TERMS)) * np.where(np.arange(_TERMS), 2, 1) / _TERMS
+    points, to_series = chebyshev(_TERMS)
+    sigmas = space.sigma(centre + _REACH * sd * points[:, None])[0][:, levels.sigma]
 
     def at(times: Array, freq: Array, sigma: Array, share: Array) -> tuple[Array, Array]:
         scale, within = integrals.by_stretch(times, sigma)
@@ -79,8 +79,8 @@ def tabulate(
 
     def add(i: Array, sums: tuple) -> tuple[Array, Array]:
         level, ratio = lax.map(lambda sigma: jax.vmap(at)(times[i], freq[i], sigma, share), sigmas)
-        level = (level - level[0]).T @ to_series + level[0][:, None] * (np.arange(_TERMS) == 0)
-        return sums[0] + level, sums[1].at[i].set(jnp.tensordot(to_series.T, ratio, 1))
+        level = (level - level[0]).T @ to_series.T + level[0][:, None] * (np.arange(_TERMS) == 0)
+        return sums[0] + level, sums[1].at[i].set(jnp.tensordot(to_series, ratio, 1))
 
     nothing = jnp.zeros((groups, _TERMS)), jnp.zeros((room, _TERMS, *times.shape[1:]))
     level, ratio = lax.fori_loop(0, largest_in_batch(blocks), add, nothing)

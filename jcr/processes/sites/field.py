@@ -10,7 +10,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 from scipy.spatial.distance import cdist
 
-from jcr._arrays import computed_once
+from jcr._arrays import chebyshev, computed_once
 from jcr.bound import Bound
 from jcr.contract import Rates, Values
 from jcr.core.links import POSITIVE, REAL, SPREAD
@@ -106,10 +106,8 @@ class Field(Variation):
     @cached_property
     def _nodes(self) -> tuple[np.ndarray, np.ndarray]:
         """The correlations at Chebyshev's points of log range, and the map from values there to a series."""
-        order = np.arange(int(3.5 * np.ptp(self.bounds)))
-        angles = np.pi * (order + 0.5) / len(order)
-        log_ranges = self.bounds.mean() + np.ptp(self.bounds) / 2 * np.cos(angles)
-        to_series = np.cos(order[:, None] * angles) * np.where(order, 2, 1)[:, None] / len(order)
+        points, to_series = chebyshev(int(3.5 * np.ptp(self.bounds)))
+        log_ranges = self.bounds.mean() + np.ptp(self.bounds) / 2 * points
         return self.correlation(log_ranges[:, None, None]), to_series
 
     def _polynomials(self, rates: Rates) -> Float[Array, " order"]:
